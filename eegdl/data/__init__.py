@@ -1,0 +1,1 @@
+"""Files and simulators to trials, and splits of them."""

@@ -1,0 +1,81 @@
+"""Electrode names: one spelling for each, matching between files, and places on the scalp."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import numpy as np
+
+from eegdl.arrays import Array
+from eegdl.errors import InputError, listing
+
+SENSORIMOTOR_GRID = (
+    ("FC5", "FC3", "FC1", "FCz", "FC2", "FC4", "FC6"),
+    ("C5", "C3", "C1", "Cz", "C2", "C4", "C6"),
+    ("CP5", "CP3", "CP1", "CPz", "CP2", "CP4", "CP6"),
+)
+
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_TEN_FIVE = re.compile(
+    r"(Fp|AFp|AF|AFF|F|FFC|FFT|FC|FT|FCC|FTT|C|T|CCP|TTP|CP|TP|CPP|TPP|P|PPO|PO|POO|O|OI|I|N|A|M)"
+    r"(z|10|[1-9])(h?)",
+    re.IGNORECASE,
+)
+_DECORATION = re.compile(r"^EEG[\s._:-]+|[\s_-]+(REF|LE|AVG|CAR)$|\.+$", re.IGNORECASE)
+
+
+def normalise_name(name: str) -> str:
+    """Spell ``C3..``, ``EEG Fp1`` and ``FCZ`` as 10-05 does. Other names are only trimmed."""
+    name = str(name).strip()
+    match = _TEN_FIVE.fullmatch(_DECORATION.sub("", name).strip())
+    if match is None:
+        return name
+    region = match[1].upper().replace("FP", "Fp")
+    return region + match[2].lower() + match[3].lower()
+
+
+def normalise_names(names: Iterable[str]) -> tuple[str, ...]:
+    normal = tuple(normalise_name(name) for name in names)
+    if repeated := [name for name, count in Counter(normal).items() if count > 1]:
+        raise InputError(f"Channel names must differ, but {listing(repeated)} is repeated.")
+    return normal
+
+
+def channel_key(name: str) -> str:
+    """Equal for two spellings of one electrode, such as ``T3`` and ``t7``."""
+    key = normalise_name(name).casefold()
+    return _OLD_NAMES.get(key, key)
+
+
+def match_channels(wanted: Sequence[str], available: Sequence[str], where: str) -> list[int]:
+    """The index in ``available`` of each wanted channel. ``where`` names the data in the error."""
+    exact = {normalise_name(name): i for i, name in enumerate(available)}
+    loose = {channel_key(name): i for i, name in enumerate(available)}
+    if missing := [name for name in wanted if channel_key(name) not in loose]:
+        raise InputError(
+            f"Channel(s) {listing(missing)} missing from {where}. "
+            f"Its channels are: {listing(available, 130)}."
+        )
+    return [exact.get(normalise_name(name), loose[channel_key(name)]) for name in wanted]
+
+
+def has_channels(wanted: Iterable[str], available: Iterable[str]) -> bool:
+    return {channel_key(name) for name in wanted} <= {channel_key(name) for name in available}
+
+
+def positions(names: Sequence[str]) -> Array | None:
+    """(channels, 3) head coordinates in metres, or None if any name is not a 10-05 electrode."""
+    known = _montage()
+    keys = [channel_key(name) for name in names]
+    if not all(key in known for key in keys) or len(set(keys)) < len(keys):
+        return None
+    return np.array([known[key] for key in keys])
+
+
+@cache
+def _montage() -> dict[str, Array]:
+    import mne
+
+    montage = mne.channels.make_standard_montage("colin27_1005")
+    return {name.casefold(): xyz for name, xyz in montage.get_positions()["ch_pos"].items()}

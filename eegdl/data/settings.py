@@ -1,0 +1,53 @@
+"""The ``data`` section of a config. Imports nothing heavy, so that ``--help`` is quick."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass
+class DataSettings:
+    """Which recordings to read and how to cut them. Times are in seconds, frequencies in Hz.
+
+    Attributes:
+        path: A file or folder. With no path and no dataset, simulated motor imagery is used.
+        dataset: A source with its own loader, such as simulated-mi or simulated-ssvep.
+        args: Arguments of that loader, such as the simulator's n_subjects.
+        pattern: Where fields stand in paths, such as {subject}/{subject}R{run}.edf.
+        classes: Class name to event code or codes, such as {left: T1, right: T2}.
+        subjects: Keep only these subjects.
+        sessions: Keep only these sessions.
+        runs: Keep only these runs.
+        channels: Keep only these channels, in this order.
+        tmin: Start of a trial, from its event.
+        tmax: End of a trial, from its event.
+        sfreq: Sampling rate, for files that do not say.
+        unit: Unit of the values, for files that do not say.
+        frequencies: SSVEP stimulus frequency of each class, by name or in class order.
+        band: Band-pass edges, such as [8, 40]; null for an open side.
+        filter: The band-pass design, zero-phase Butterworth or linear-phase FIR.
+        notch: Mains frequency to remove, or a list of frequencies.
+        resample: Sampling rate after filtering.
+        window: Cut trials into windows this long, each scored on its own.
+        stride: Step between windows; the window length by default.
+    """
+
+    path: str | None = None
+    dataset: str | None = None
+    args: dict[str, Any] = field(default_factory=dict)
+    pattern: str | None = None
+    classes: dict[str, str | list[str]] | None = None
+    subjects: list[str] | None = None
+    sessions: list[str] | None = None
+    runs: list[str] | None = None
+    channels: list[str] | None = None
+    tmin: float | None = None
+    tmax: float | None = None
+    sfreq: float | None = None
+    unit: Literal["V", "mV", "uV"] | None = None
+    frequencies: dict[str, float] | list[float] | None = None
+    band: list[float | None] | None = None
+    filter: Literal["butterworth", "fir"] = "butterworth"
+    notch: list[float] | None = None
+    resample: float | None = None
+    window: float | None = None
+    stride: float | None = None

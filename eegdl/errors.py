@@ -1,0 +1,32 @@
+"""The one error that users are meant to see, and the wording it shares."""
+
+import difflib
+from collections.abc import Iterable
+
+_MOST_LISTED = 40
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The command line prints it and exits with 2."""
+
+
+def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
+    """Join items with commas, cutting a long list short."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return ", ".join(names) or "none"
+
+
+def unknown(what: str, given: object, choices: Iterable[object]) -> InputError:
+    """An error for a name that is not among ``choices``, with the nearest match."""
+    names = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {given!r}.{hint} Valid choices: {listing(names)}.")
+
+
+def check_choice(what: str, given: object, choices: Iterable[object]) -> None:
+    allowed = list(choices)
+    if given not in allowed:
+        raise unknown(what, given, allowed)

@@ -1,0 +1,1 @@
+"""Attributions, their grading, and the callbacks that run them."""

@@ -1,0 +1,1 @@
+"""Networks and classical decoders, and their registry."""

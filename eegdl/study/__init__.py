@@ -1,0 +1,1 @@
+"""Configs, folds, workers, tracking and the report."""

@@ -1,0 +1,1 @@
+"""Filtering, windows, features and normalisation: fitted on training trials, then applied."""
