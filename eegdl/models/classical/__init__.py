@@ -1,0 +1,1 @@
+"""Decoders that are not neural networks. Each predicts from plain arrays."""
