@@ -23,6 +23,24 @@ _TEN_FIVE = re.compile(
     re.IGNORECASE,
 )
 _DECORATION = re.compile(r"^EEG[\s._:-]+|[\s_-]+(REF|LE|AVG|CAR)$|\.+$", re.IGNORECASE)
+_NOT_EEG = re.compile(
+    r"EOG|ECG|EKG|EMG"
+    r"|(?<![a-z])(acc|accel|accelerometer|gyro?|gyroscope|aux|gsr|eda|ppg|pleth|resp|respiration"
+    r"|temp|temperature|spo2|pulse|ergo|erg|status|sti|stim|trg|d?trig|trigger|marker|photic"
+    r"|counter|battery|analog|digital)[xyz]?(?![a-z])"
+    r"|(?<![a-z])[AM][12]-[AM][12]$",
+    re.IGNORECASE,
+)
+
+
+def is_eeg_name(name: str) -> bool:
+    """False for names of eye, heart, muscle, motion and trigger channels, and for ``A2-A1``."""
+    return _NOT_EEG.search(name) is None
+
+
+def is_electrode(name: str) -> bool:
+    """Whether the name has the form of a 10-05 electrode."""
+    return _TEN_FIVE.fullmatch(normalise_name(name)) is not None
 
 
 def normalise_name(name: str) -> str:

@@ -14,6 +14,12 @@ class DataSettings:
         args: Arguments of that loader, such as the simulator's n_subjects.
         pattern: Where fields stand in paths, such as {subject}/{subject}R{run}.edf.
         classes: Class name to event code or codes, such as {left: T1, right: T2}.
+            T1@4+8 means T1 in runs 4 and 8 only.
+        events: A CSV, TSV or .mat file of events or labels beside each recording, such as
+            {name}_labels.csv, where {name} is the recording's name without its suffix.
+        variables: Which variable, column or stream holds what, such as {X: eeg.data, y: labels}.
+        axes: The order of the signal's axes in .mat and .npz files, such as
+            [channels, times, trials].
         subjects: Keep only these subjects.
         sessions: Keep only these sessions.
         runs: Keep only these runs.
@@ -22,6 +28,8 @@ class DataSettings:
         tmax: End of a trial, from its event.
         sfreq: Sampling rate, for files that do not say.
         unit: Unit of the values, for files that do not say.
+        reject: Drop trials in which a channel spans more than this many microvolts, before
+            filtering and after removing its linear drift.
         frequencies: SSVEP stimulus frequency of each class, by name or in class order.
         band: Band-pass edges, such as [8, 40]; null for an open side.
         filter: The band-pass design, zero-phase Butterworth or linear-phase FIR.
@@ -36,6 +44,9 @@ class DataSettings:
     args: dict[str, Any] = field(default_factory=dict)
     pattern: str | None = None
     classes: dict[str, str | list[str]] | None = None
+    events: str | None = None
+    variables: dict[str, str] = field(default_factory=dict)
+    axes: list[str] | None = None
     subjects: list[str] | None = None
     sessions: list[str] | None = None
     runs: list[str] | None = None
@@ -44,6 +55,7 @@ class DataSettings:
     tmax: float | None = None
     sfreq: float | None = None
     unit: Literal["V", "mV", "uV"] | None = None
+    reject: float | None = None
     frequencies: dict[str, float] | list[float] | None = None
     band: list[float | None] | None = None
     filter: Literal["butterworth", "fir"] = "butterworth"

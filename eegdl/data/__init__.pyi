@@ -1,0 +1,6 @@
+from .load import as_trials, load_trials
+from .settings import DataSettings
+from .simulate import simulate_mi, simulate_ssvep
+from .trials import Trials
+
+__all__ = ["DataSettings", "Trials", "as_trials", "load_trials", "simulate_mi", "simulate_ssvep"]

@@ -1,0 +1,168 @@
+"""Finding the recordings in a folder, and whose they are."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from eegdl.data.notes import Notes, counted
+from eegdl.data.pattern import Pattern
+from eegdl.data.readers import SUFFIXES, TEXT_SUFFIXES, stem_of, suffix_of
+from eegdl.data.request import GROUPS
+from eegdl.data.trials import distinct, natural_key
+from eegdl.errors import InputError, listing
+
+_COMPANION = re.compile(
+    r"(^|[-_. ])(eve|events?|markers?|labels?|annot|annotations|ica|cov|trans|proj|ave|fwd|inv"
+    r"|channels|electrodes|scans|sessions|participants|info|readme|licen[cs]e|changes"
+    r"|sha\d+sums|md5sums)$|(raw|epo|eeg)-\d+$|_split-(?!0*1_)\d+_eeg$",
+    re.IGNORECASE,
+)
+_NAMED = {
+    "subject": re.compile(
+        r"(?<![a-z])sub-([a-z0-9]+)"
+        r"|(?<![a-z])((?:subject|subj|sub|participant|patient|s|p)[-_ ]?[0-9]+)",
+        re.IGNORECASE,
+    ),
+    "session": re.compile(
+        r"(?<![a-z])ses-([a-z0-9]+)|(?<![a-z])(?:session|sess|ses|day)[-_ ]?([0-9]+)", re.IGNORECASE
+    ),
+    "run": re.compile(r"(?<![a-z])(?:run[-_ ]?|r)([0-9]+)", re.IGNORECASE),
+}
+_NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
+
+
+@dataclass
+class Source:
+    """One file, with its ``name`` relative to ``data.path``.
+
+    ``stated`` holds the fields that the pattern gave. ``guessed`` fills in the subject, session
+    and run that it did not; columns in the file itself go before those.
+    """
+
+    path: Path
+    name: str
+    stated: dict[str, str] = field(default_factory=dict)
+    guessed: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def fields(self) -> dict[str, str]:
+        return dict.fromkeys(GROUPS, "1") | self.guessed | self.stated
+
+
+def find_sources(
+    root: Path, pattern: Pattern | None, notes: Notes, must_match: bool = True
+) -> list[Source]:
+    """The recordings at ``root``, in the order of subject, session, run and name."""
+    files = _readable_files(root)
+    sources = [Source(path, _name(path, root)) for path in files]
+    matched = []
+    if pattern:
+        for source in sources:
+            if (fields := pattern.match(source.path)) is not None:
+                matched.append(Source(source.path, source.name, stated=fields))
+        if must_match and not matched:
+            raise InputError(
+                f"No file in {root} matches data.pattern {pattern.text!r}. "
+                f"Its files are: {listing([s.name for s in _likely(sources, Notes())], 8)}."
+            )
+    if matched:
+        sources = _without_companions(matched)
+    else:
+        sources = _likely(sources, notes)
+        _guess_fields(sources)
+    sources.sort(key=_order)
+    _number_runs(sources)
+    return sources
+
+
+def describe_guesses(sources: list[Source]) -> str:
+    example = sources[-1]
+    subjects = distinct(source.fields["subject"] for source in sources)
+    return (
+        f"With no data.pattern, {counted(len(sources), 'file')} were taken as "
+        f"{counted(len(subjects), 'subject')}: {example.name} is "
+        f"{', '.join(f'{group} {example.fields[group]}' for group in GROUPS)}."
+    )
+
+
+def _readable_files(root: Path) -> list[Path]:
+    try:
+        if not root.exists():
+            raise InputError(f"There is no file or folder {root}.")
+    except OSError as error:
+        raise InputError(f"Cannot read {root}: {error.strerror}.") from error
+    if not root.is_dir():
+        return [root]
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"Cannot read the folder {error.filename}: {error.strerror}.")
+
+    files: list[Path] = []
+    visited = set()
+    for folder, folders, names in os.walk(root, onerror=refuse, followlinks=True):
+        if (real := Path(folder).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        skipped = _NOT_RAW_BIDS if "dataset_description.json" in names else {"__MACOSX"}
+        folders[:] = sorted(f for f in folders if not f.startswith(".") and f not in skipped)
+        files += [Path(folder, name) for name in names if not name.startswith((".", "~$"))]
+    if readable := [path for path in files if suffix_of(path) in SUFFIXES]:
+        return sorted(readable, key=lambda path: natural_key(path.as_posix()))
+    raise InputError(f"There are no recordings in {root}. eegdl reads {listing(SUFFIXES)} files.")
+
+
+def _name(path: Path, root: Path) -> str:
+    return path.name if path == root else path.relative_to(root).as_posix()
+
+
+def _without_companions(sources: list[Source]) -> list[Source]:
+    """Leave out event files, later parts of split files and the like, unless nothing else is."""
+
+    def is_companion(path: Path) -> bool:
+        may_be = suffix_of(path) in (*TEXT_SUFFIXES, ".mat", ".fif", ".fif.gz")
+        return may_be and _COMPANION.search(stem_of(path)) is not None
+
+    return [source for source in sources if not is_companion(source.path)] or sources
+
+
+def _likely(sources: list[Source], notes: Notes) -> list[Source]:
+    """Beside files that can only be EEG, tables and .mat files are usually something else."""
+    sources = _without_companions(sources)
+    for doubtful in (TEXT_SUFFIXES, (".mat",)):
+        rest = [source for source in sources if suffix_of(source.path) not in doubtful]
+        if rest and len(rest) < len(sources):
+            skipped = [source.name for source in sources if suffix_of(source.path) in doubtful]
+            notes.add(
+                f"Did not read {counted(len(skipped), 'file')} beside the recordings "
+                f"({listing(skipped, 3)}); data.pattern can ask for them."
+            )
+            sources = rest
+    return sources
+
+
+def _guess_fields(sources: list[Source]) -> None:
+    for group, regex in _NAMED.items():
+        found = [regex.search(source.name) for source in sources]
+        for source, match in zip(sources, found, strict=True):
+            if match and (all(found) or group == "session"):
+                source.guessed[group] = match[match.lastindex or 0]
+    if "subject" not in sources[0].guessed:
+        for source in sources:
+            folder, slash, _ = source.name.partition("/")
+            if slash and not any(_NAMED[group].match(folder) for group in ("session", "run")):
+                source.guessed["subject"] = folder
+
+
+def _number_runs(sources: list[Source]) -> None:
+    seen: Counter[tuple[str, str]] = Counter()
+    for source in sources:
+        key = source.fields["subject"], source.fields["session"]
+        seen[key] += 1
+        source.guessed.setdefault("run", str(seen[key]))
+
+
+def _order(source: Source) -> list[list[object]]:
+    return [*(natural_key(source.fields[group]) for group in GROUPS), natural_key(source.name)]

@@ -1,0 +1,155 @@
+"""The three ways in: from a config, from Python objects, and for a trained decoder."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegdl.arguments import construct
+from eegdl.data.collection import Collection
+from eegdl.data.datasets import DATASETS, SIMULATORS, Dataset, find_dataset
+from eegdl.data.discovery import Source, describe_guesses, find_sources
+from eegdl.data.objects import read_object
+from eegdl.data.pattern import Pattern
+from eegdl.data.readers import may_name_groups, reading
+from eegdl.data.readers.event_files import attach_events, event_file_of
+from eegdl.data.request import Request, Sliding
+from eegdl.data.settings import DataSettings
+from eegdl.data.signals import Epoched, Recording
+from eegdl.data.trials import Trials
+from eegdl.errors import InputError
+
+if TYPE_CHECKING:
+    import mne
+
+
+def load_trials(settings: DataSettings, *, seed: int = 0) -> Trials:
+    """Read and cut the trials that ``settings`` describe.
+
+    They come unfiltered, at the rate and in the unit of the files. ``band``, ``notch``,
+    ``resample`` and windows are left to the decoder, which repeats them at prediction.
+    ``seed`` is for the simulators.
+    """
+    name = settings.dataset or (None if settings.path else "simulated-mi")
+    if settings.pattern and not (settings.path or settings.dataset):
+        raise InputError(f"Set data.path to the folder that holds the files {settings.pattern}.")
+    if name in SIMULATORS:
+        return _simulate(name, settings, seed)
+    if name and name.startswith("moabb:"):
+        from eegdl.data.datasets.moabb import load_moabb
+
+        return load_moabb(name.removeprefix("moabb:"), settings)
+    dataset = find_dataset(name)
+    request = Request(dataset.with_defaults(settings))
+    dataset.check_args(settings.args)
+    return _load_files(dataset.locate(request), dataset, request)
+
+
+def as_trials(source: Any, settings: DataSettings | None = None) -> Trials:
+    """Turn a Python object into ``Trials``, picked and cut as ``settings`` say.
+
+    ``source`` is ``Trials``, ``mne.Epochs``, ``mne.io.Raw``, a pair ``(X, y)``, an array, a
+    mapping with the keys of the ``.npz`` format, or a braindecode data set of windows. Labels
+    may be missing.
+    """
+    if isinstance(source, Trials) and settings is None:
+        return source
+    return _load_object(source, Request(settings or DataSettings(), needs_labels=False))
+
+
+def load_for_prediction(
+    source: str | Path | mne.io.BaseRaw,
+    settings: DataSettings,
+    *,
+    duration: float,
+    stride: float | None = None,
+) -> Trials:
+    """Read new data the way that a training run with these ``settings`` read its own.
+
+    Every subject, session and run is kept, and labels may be missing (``y`` is -1). A continuous
+    recording is cut at the events of the classes. If it has none, or ``stride`` is given, it is
+    cut into pieces of ``duration`` seconds, one every ``stride`` (by default, end to end).
+    """
+    dataset = DATASETS.get(settings.dataset or "", find_dataset(None))
+    settings = replace(
+        dataset.with_defaults(settings),
+        subjects=None,
+        sessions=None,
+        runs=None,
+        reject=None,
+        frequencies=None,
+    )
+    request = Request(settings, needs_labels=False, sliding=Sliding(duration, stride))
+    if isinstance(source, str | os.PathLike):
+        return _load_files(Path(source).expanduser(), dataset, request)
+    return _load_object(source, request)
+
+
+def _simulate(name: str, settings: DataSettings, seed: int) -> Trials:
+    from eegdl.data import simulate
+
+    if settings.path:
+        raise InputError(f"data.dataset {name!r} reads no files: remove it, or remove data.path.")
+    offered = {"seed": seed, "frequencies": settings.frequencies}
+    simulator = getattr(simulate, SIMULATORS[name])
+    trials = construct(simulator, f"dataset {name!r}", offered, settings.args)
+    if trials.frequencies:
+        settings = replace(settings, frequencies=None)
+    return _load_object(trials, Request(settings))
+
+
+def _load_object(source: Any, request: Request) -> Trials:
+    name, parts = read_object(source, request)
+    collection = Collection(request, name)
+    for signals, fields in parts:
+        _check_rate(signals, name, request)
+        collection.add(signals, Source(Path(), name, guessed=fields))
+    trials = collection.trials()
+    if isinstance(source, Trials):
+        return replace(
+            trials,
+            unit=source.unit or trials.unit,
+            truth=source.truth,
+            file_layout=source.file_layout or trials.file_layout,
+            notes=(*source.notes, *(note for note in trials.notes if note not in source.notes)),
+        )
+    return trials
+
+
+def _load_files(root: Path, dataset: Dataset, request: Request) -> Trials:
+    settings = request.settings
+    collection = Collection(request, str(root))
+    pattern = Pattern(settings.pattern) if settings.pattern else None
+    sources = find_sources(root, pattern, collection.notes, must_match=not request.predicting)
+    event_files = {event_file_of(source, root, settings.events) for source in sources}
+    sources = dataset.in_order([s for s in sources if s.path not in event_files] or sources)
+    guessed = []
+    for source in sources:
+        if not collection.wants(source.stated if may_name_groups(source.path) else source.fields):
+            continue
+        # A decoder trained on a named data set also takes files in any other format.
+        reader = dataset if source.stated else find_dataset(None)
+        with reading(source.path):
+            signals = reader.read(source, request)
+        attach_events(signals, source, root, request)
+        _check_rate(signals, str(source.path), request)
+        if not (isinstance(signals, Epoched) and "subject" in signals.columns):
+            guessed.append(source)
+        collection.add(signals, source)
+        del signals
+    if pattern is None and len(guessed) > 1:
+        collection.notes.add(describe_guesses(guessed))
+    return collection.trials()
+
+
+def _check_rate(signals: Recording | Epoched, name: str, request: Request) -> None:
+    if not 0 < signals.sfreq < float("inf"):
+        raise InputError(f"The sampling rate of {name} must be positive, not {signals.sfreq:g}.")
+    given = request.settings.sfreq
+    if given and not request.predicting and abs(signals.sfreq / given - 1) > 1e-3:
+        raise InputError(
+            f"The sampling rate of {name} is {signals.sfreq:g} Hz, but data.sfreq says {given:g}. "
+            "Remove data.sfreq; to change the rate, set data.resample."
+        )

@@ -1,0 +1,45 @@
+"""Collecting what was dropped or assumed, so that a hundred files give one sentence."""
+
+from collections import Counter
+
+from eegdl.errors import listing
+
+_MOST_FILES_NAMED = 3
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+class Notes:
+    """Sentences for the user, each with the files it concerns."""
+
+    def __init__(self) -> None:
+        self._files: dict[str, dict[str, None]] = {}
+        self._dropped: Counter[str] = Counter()
+
+    def add(self, sentence: str, file: str = "") -> None:
+        files = self._files.setdefault(sentence, {})
+        if file:
+            files[file] = None
+
+    def dropped(self, n_trials: int, reason: str, file: str = "") -> None:
+        """Count trials for the sentence "Dropped 3 trials <reason>."."""
+        if n_trials:
+            self._dropped[reason] += int(n_trials)
+            self.add(reason, file)
+
+    def losses(self) -> str:
+        """The sentences on dropped trials alone, to explain why none are left."""
+        return " ".join(self._sentence(reason) for reason in self._dropped)
+
+    def sentences(self) -> tuple[str, ...]:
+        return tuple(self._sentence(key) for key in self._files)
+
+    def _sentence(self, key: str) -> str:
+        text = key
+        if key in self._dropped:
+            text = f"Dropped {counted(self._dropped[key], 'trial')} {key}."
+        if files := self._files[key]:
+            return f"{text.removesuffix('.')} (in {listing(files, _MOST_FILES_NAMED)})."
+        return text

@@ -1,0 +1,58 @@
+"""``data.pattern``: where subject, session, run and label stand in a path."""
+
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+from eegdl.errors import InputError, unknown
+
+FIELDS = ("subject", "session", "run", "label")
+
+_TOKEN = re.compile(r"(\{[^{}]*\}|\*\*/|\*+|\?)")
+_FIELD = re.compile(r"\{\s*(\w*)\s*(?::([1-9][0-9]?))?\}")
+_WILDCARDS = {"**/": "(?:[^/]+/)*", "?": "[^/]"}
+# Each open-ended part multiplies the work of a failing match.
+_MOST_OPEN_PARTS = 10
+
+
+class Pattern:
+    """Matches the end of a path, so it holds wherever ``data.path`` points into the tree.
+
+    ``{subject}`` stands for text within one name and ``{subject:3}`` for three characters.
+    ``*``, ``?`` and ``**/`` are wildcards. Everything else is literal, brackets included.
+    """
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.fields: list[str] = []
+        parts = _TOKEN.split(_composed(text).replace("\\", "/").removeprefix("./").lstrip("/"))
+        if len(parts) // 2 > _MOST_OPEN_PARTS:
+            raise InputError(f"data.pattern has more than {_MOST_OPEN_PARTS} fields and wildcards.")
+        if any("{" in literal or "}" in literal for literal in parts[::2]):
+            raise InputError(f"data.pattern {text!r} has a brace without its partner.")
+        ending, dot, suffix = parts[-1].rpartition(".")
+        body = [self._token(p) if i % 2 else re.escape(p) for i, p in enumerate(parts[:-1])]
+        tail = re.escape(ending + dot) + (f"(?i:{re.escape(suffix)})" if dot else re.escape(suffix))
+        self._regex = re.compile(f"(?:^|/){''.join(body)}{tail}$")
+
+    def match(self, path: Path) -> dict[str, str] | None:
+        # Not resolve(): the names of links matter, as in DataLad's trees.
+        found = self._regex.search(_composed(Path(os.path.normpath(path.absolute())).as_posix()))
+        return found.groupdict() if found else None
+
+    def _token(self, token: str) -> str:
+        if not token.startswith("{"):
+            return _WILDCARDS.get(token, "[^/]*")
+        field = _FIELD.fullmatch(token)
+        if field is None or field[1] not in FIELDS:
+            raise unknown("field in data.pattern:", token, [f"{{{name}}}" for name in FIELDS])
+        if field[1] in self.fields:
+            return f"(?P={field[1]})"
+        self.fields.append(field[1])
+        return f"(?P<{field[1]}>[^/]{f'{{{field[2]}}}' if field[2] else '+?'})"
+
+
+def _composed(text: str) -> str:
+    """macOS stores an accent apart from its letter; keyboards type them as one."""
+    return unicodedata.normalize("NFC", text)

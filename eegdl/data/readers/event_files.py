@@ -1,0 +1,130 @@
+"""Events or labels that are kept in a file of their own."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from eegdl.data.discovery import Source
+from eegdl.data.readers import TEXT_SUFFIXES, reading, stem_of, suffix_of
+from eegdl.data.readers.variables import Variables, as_codes
+from eegdl.data.request import Request
+from eegdl.data.signals import Epoched, Event, Recording
+from eegdl.errors import InputError, listing, unknown
+
+_SIBLINGS = ("-eve.fif", "_eve.fif", "-eve.fif.gz", "_events.tsv", "_events.csv", "-events.csv")
+_KIND_OF_FILE = re.compile(r"[-_](raw|eeg)$")
+
+
+def event_file_of(source: Source, root: Path, template: str | None) -> Path | None:
+    """The file that ``data.events`` names or, without it, a sibling with a usual name."""
+    stem = stem_of(source.path)
+    if template is None:
+        stems = (stem, _KIND_OF_FILE.sub("", stem))
+        places = [source.path.with_name(start + end) for start in stems for end in _SIBLINGS]
+    else:
+        name = _filled_in(template, source)
+        places = [source.path.parent / name, root / name, Path(name).expanduser()]
+    return next((place for place in places if place.is_file()), None)
+
+
+def attach_events(
+    signals: Recording | Epoched, source: Source, root: Path, request: Request
+) -> None:
+    """Replace the events or labels of ``signals`` by those of its event file, if it has one."""
+    template = request.settings.events
+    path = event_file_of(source, root, template)
+    if path is None and template and not request.predicting:
+        raise InputError(
+            f"data.events asks for {_filled_in(template, source)} to go with {source.path}, but "
+            "it is not in that file's folder, in data.path or in the working folder."
+        )
+    if path is None or (template is None and isinstance(signals, Epoched)):
+        return
+    with reading(path):
+        events, labels = _read(path, signals, request)
+        if isinstance(signals, Epoched):
+            if len(labels) != len(signals.X):
+                raise InputError(
+                    f"{path} has {len(labels)} labels for the {len(signals.X)} trials of "
+                    f"{source.path}."
+                )
+            signals.codes = np.array(labels)
+        elif events is None:
+            signals.events = _relabel(signals.events, labels, path, source)
+        else:
+            _replace_events(signals, events, path, source)
+
+
+def _filled_in(template: str, source: Source) -> str:
+    fields = source.fields | {"name": stem_of(source.path)}
+
+    def fill(match: re.Match[str]) -> str:
+        if match[1] not in fields:
+            raise unknown("field in data.events:", match[0], [f"{{{name}}}" for name in fields])
+        return fields[match[1]]
+
+    return re.sub(r"\{([^{}]*)\}", fill, template)
+
+
+def _read(
+    path: Path, signals: Recording | Epoched, request: Request
+) -> tuple[list[Event] | None, list[str]]:
+    """The file's events, or None if it gives no times; and its labels in order."""
+    suffix = suffix_of(path)
+    events: list[Event] | None
+    if suffix in (".fif", ".fif.gz", ".eve"):
+        import mne
+
+        first = signals.first_sample if isinstance(signals, Recording) else 0
+        rows = mne.read_events(path, verbose="ERROR").tolist()
+        events = [Event((sample - first) / signals.sfreq, str(code)) for sample, _, code in rows]
+        return events, [event.code for event in events]
+    if suffix in TEXT_SUFFIXES:
+        from eegdl.data.readers.event_table import read_event_table
+
+        return read_event_table(path, signals, request)
+    if suffix != ".mat":
+        raise unknown("kind of event file", path.name, [*TEXT_SUFFIXES, ".mat", ".fif", ".eve"])
+    from eegdl.data.readers.matlab import load_variables
+
+    values = load_variables(path)
+    if len(values) == 1 and "y" not in request.settings.variables:
+        values = {"y": next(iter(values.values()))}
+    variables = Variables(values, str(path), request, first_sample=1)
+    labels = variables.get("y")
+    if labels is None or labels.size != max(labels.shape, default=1):
+        raise InputError(
+            f"Found no row or column of labels in {path}, which holds: {listing(values)}. "
+            "Name it in data.variables, such as {y: NAME}."
+        )
+    return variables.events(signals.sfreq), as_codes(labels.ravel())
+
+
+def _replace_events(recording: Recording, events: list[Event], path: Path, source: Source) -> None:
+    inside = [event for event in events if 0 <= event.onset <= recording.duration]
+    if 2 * len(inside) < len(events):
+        raise InputError(
+            f"The events in {path} reach {max(events).onset:g} s, but {source.path} lasts "
+            f"{recording.duration:g} s. Onsets count seconds from its start. If they are in "
+            "samples, name the column in data.variables as {sample: NAME}."
+        )
+    recording.events = []
+    for event in events:
+        recording.annotate(event)
+
+
+def _relabel(events: list[Event], labels: list[str], path: Path, source: Source) -> list[Event]:
+    """Labels without times belong to the recording's cues: the events that are as many."""
+    counts = Counter(event.code for event in events)
+    fitting = [code for code, count in counts.items() if count == len(labels)]
+    if len(events) != len(labels) and len(fitting) != 1:
+        raise InputError(
+            f"{path} has {len(labels)} labels and no times, so exactly one kind of event in "
+            f"{source.path} must occur that often. Its events are: "
+            f"{listing(f'{code!r} ({count})' for code, count in counts.items())}. "
+            "Add a column onset, in seconds."
+        )
+    cues = sorted(event for event in events if not fitting or event.code in fitting)
+    return [cue._replace(code=label) for cue, label in zip(cues, labels, strict=True)]

@@ -1,0 +1,33 @@
+"""FIF and GDF, which MNE reads with little help."""
+
+from pathlib import Path
+
+import mne
+
+from eegdl.data.readers import damaged
+from eegdl.data.readers.from_mne import from_epochs, from_raw, mne_warnings
+from eegdl.data.request import Request
+from eegdl.data.signals import Epoched, Recording
+
+_FIF_DAMAGE = ("Invalid tag", "tag directory missing", "buffer could not be read")
+
+
+def read_fif(path: Path, request: Request) -> Recording | Epoched:
+    with mne_warnings() as caught:
+        try:
+            instance = mne.io.read_raw_fif(path)
+        except ValueError as error:
+            if "No raw data" not in str(error):
+                raise
+            instance = mne.read_epochs(path, preload=False)
+    for warning in caught:
+        if any(sign in str(warning.message) for sign in _FIF_DAMAGE):
+            raise damaged(path, "it ends before its last block does")
+    if isinstance(instance, mne.BaseEpochs):
+        return from_epochs(instance)
+    return from_raw(instance, path)
+
+
+def read_gdf(path: Path, request: Request) -> Recording:
+    with mne_warnings():
+        return from_raw(mne.io.read_raw_gdf(path), path)

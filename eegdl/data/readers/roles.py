@@ -1,0 +1,68 @@
+"""Which variable or column holds what: by ``data.variables``, or else by its usual names."""
+
+import re
+from collections.abc import Sequence
+
+from eegdl.data.request import Request
+from eegdl.errors import InputError, check_choice, listing, unknown
+
+# Each in order of preference, in the form that `plain` gives.
+USUAL_NAMES = {
+    "X": ("x", "data", "eeg", "signal", "signals", "epochs", "eegdata", "cnt"),
+    "y": (
+        *("y", "label", "labels", "class", "classes", "classlabel", "classlabels", "truey"),
+        *("target", "targets", "trialtype", "condition"),
+    ),
+    "sfreq": ("sfreq", "fs", "srate", "samplingrate", "samplerate", "fsample"),
+    "ch_names": ("chnames", "channelnames", "channels", "clab", "chanlocslabels", "electrodes"),
+    "subject": ("subject", "subjects", "subjectid", "participant", "participantid"),
+    "session": ("session", "sessions", "sessionid"),
+    "run": ("run", "runs", "runid"),
+    "trial": ("trial", "trialid", "clip", "epoch"),
+    "tmin": ("tmin",),
+    "unit": ("unit", "units"),
+    "feature_names": ("featurenames",),
+    "time": ("time", "timestamp", "timestamps", "times", "seconds", "t", "lsltimestamp"),
+    "marker": (
+        *("marker", "markers", "marker0", "markerchannel", "markervalueint", "trigger"),
+        *("triggers", "trig", "stim", "stimulus", "event", "events", "eventid", "eventcode"),
+    ),
+    "onset": ("onset", "onsets"),
+    "sample": ("sample", "samples", "pos", "latency", "position"),
+    "duration": ("duration",),
+}
+
+
+def plain(name: str) -> str:
+    """Without letter case, punctuation, or a unit in brackets."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
+
+
+def find_role(role: str, names: Sequence[str], request: Request, where: str) -> str | None:
+    """The one of ``names`` that plays ``role``, if any."""
+    chosen = request.settings.variables
+    for key in chosen:
+        check_choice("key in data.variables:", key, USUAL_NAMES)
+    if role in chosen:
+        wanted = str(chosen[role]).strip()
+        loose = [name for name in names if name.casefold() == wanted.casefold()]
+        if wanted in names or loose:
+            return wanted if wanted in names else loose[0]
+        # New data need not be laid out like the training files.
+        if not request.predicting:
+            raise unknown(f"name for {role} in {where}:", wanted, names)
+    free = [name for name in names if name not in chosen.values()]
+    if role in free:
+        return role
+    for usual in USUAL_NAMES[role]:
+        matches = [name for name in free if plain(name) == usual] or [
+            name for name in free if plain(name.rpartition(".")[2]) == usual
+        ]
+        if len(matches) > 1:
+            raise InputError(
+                f"In {where}, any of {listing(matches)} could be {role}. "
+                f"Choose one in data.variables, such as {{{role}: {matches[0]}}}."
+            )
+        if matches:
+            return matches[0]
+    return None

@@ -1,0 +1,83 @@
+"""What a caller wants from the files: the settings, checked, and how strict to be."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+from eegdl.data.classes import ClassMap
+from eegdl.data.settings import DataSettings
+from eegdl.data.trials import same_name
+from eegdl.data.units import MICROVOLTS
+from eegdl.errors import InputError, check_choice
+
+GROUPS = ("subject", "session", "run")
+
+
+@dataclass(frozen=True)
+class Sliding:
+    """Pieces of ``duration`` seconds, every ``stride``. With no stride, events go first."""
+
+    duration: float
+    stride: float | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """``sliding`` is set for prediction, which keeps what training would refuse or drop."""
+
+    settings: DataSettings
+    needs_labels: bool = True
+    sliding: Sliding | None = None
+
+    def __post_init__(self) -> None:
+        settings = self.settings
+        for key in ("tmin", "tmax"):
+            _check_number(f"data.{key}", getattr(settings, key), positive=False)
+        for key in ("sfreq", "reject", "window", "stride"):
+            _check_number(f"data.{key}", getattr(settings, key))
+        if self.sliding:
+            _check_number("The duration", self.sliding.duration)
+            _check_number("The stride", self.sliding.stride)
+        if settings.unit is not None:
+            check_choice("data.unit", settings.unit, MICROVOLTS)
+        if None not in (settings.tmin, settings.tmax) and self.tmin >= (settings.tmax or 0.0):
+            raise InputError(
+                f"data.tmax ({settings.tmax} s) must be later than data.tmin ({settings.tmin} s)."
+            )
+        for key in ("subjects", "sessions", "runs", "channels"):
+            value = getattr(settings, key)
+            if value is not None and (isinstance(value, str | int) or len(value) == 0):
+                raise InputError(f"data.{key} must be a list of one name or more, not {value!r}.")
+
+    @cached_property
+    def classes(self) -> ClassMap:
+        return ClassMap(self.settings.classes)
+
+    @property
+    def predicting(self) -> bool:
+        return self.sliding is not None
+
+    @property
+    def labels_in_paths(self) -> bool:
+        return "{label" in (self.settings.pattern or "")
+
+    @property
+    def tmin(self) -> float:
+        return self.settings.tmin or 0.0
+
+    def wanted(self, group: str) -> list[str] | None:
+        """The names in ``data.subjects``, ``data.sessions`` or ``data.runs``."""
+        names = getattr(self.settings, f"{group}s")
+        return None if names is None else [str(name) for name in names]
+
+    def keeps(self, group: str, name: str) -> bool:
+        wanted = self.wanted(group)
+        return wanted is None or any(same_name(name, other) for other in wanted)
+
+
+def _check_number(what: str, value: object, positive: bool = True) -> None:
+    if value is None:
+        return
+    if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
+        raise InputError(f"{what} must be a {'positive ' * positive}number, not {value!r}.")
