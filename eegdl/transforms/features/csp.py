@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from eegdl.arrays import Array, State
 from eegdl.data.axes import Axes
@@ -12,10 +13,11 @@ from eegdl.errors import InputError
 from eegdl.transforms.checks import check_count
 from eegdl.transforms.features.base import Features
 from eegdl.transforms.features.covariance import oas_covariances
-from eegdl.transforms.features.numerics import POWER_RESOLUTION, as_float32, in_chunks
+from eegdl.transforms.features.numerics import POWER_RESOLUTION, as_float32, divide, in_chunks
 
 _RIDGE = 1e-10
 _ALIKE = 1e-6
+_ITERATIONS = 30
 
 
 class CSP(Features):
@@ -61,10 +63,11 @@ def count_components(components: int | None, n_chans: int, n_classes: int) -> in
 def fit_filters(covariances: Array, y: Array, components: int) -> Array:
     """(components, channels) filters, best first, whose outputs have a mean variance of 1.
 
-    Two classes are solved exactly. More are diagonalised jointly, and the filters are ranked by
-    their mutual information with the class (Grosse-Wentrup and Buss 2008).
+    Two classes are solved exactly, and the filters ranked by their ratio of variances. More are
+    diagonalised jointly, and ranked by the share of a filter's log variance that class explains.
     """
-    means = np.stack([covariances[y == label].mean(axis=0) for label in np.unique(y)])
+    classes = np.unique(y)
+    means = np.stack([covariances[y == label].mean(axis=0) for label in classes])
     scale = np.trace(means.mean(axis=0)) / means.shape[-1]
     if scale == 0:
         raise InputError("Every training trial is flat, so no spatial filter can be fitted.")
@@ -78,27 +81,34 @@ def fit_filters(covariances: Array, y: Array, components: int) -> Array:
     spare = variances < variances[0] * (1 + _ALIKE)
     spare[0] = False
     basis = directions[:, ~spare]
-    solved = _solve(basis.T @ means @ basis) @ basis.T
-    filters = np.vstack([solved, directions[:, spare].T])[:components]
-    return filters / np.sqrt(scale * np.sum(filters @ pooled * filters, axis=1, keepdims=True))
+    filters = _diagonalise(basis.T @ means @ basis) @ basis.T
+    filters = np.vstack([filters, directions[:, spare].T])
+    filters /= np.sqrt(scale * np.sum(filters @ pooled * filters, axis=1, keepdims=True))
+
+    if len(means) == 2:
+        merit = np.abs(np.sum(filters @ (means[0] - means[1]) * filters, axis=1))
+    else:
+        # The usual approximation of mutual information turns negative for strong sources.
+        features = in_chunks(lambda chunk: log_variances(chunk, filters), covariances)
+        class_means = np.stack([features[y == label].mean(axis=0) for label in classes])
+        merit = divide(class_means[np.searchsorted(classes, y)].var(axis=0), features.var(axis=0))
+    return filters[np.argsort(-merit, kind="stable")[:components]]
 
 
-def _solve(means: Array) -> Array:
-    """All filters of (classes, n, n) mean covariances, best first."""
-    from pyriemann.spatialfilters import CSP as Solver
+def _diagonalise(means: Array) -> Array:
+    """Rows that make all the (classes, n, n) matrices as nearly diagonal as can be."""
+    pooled = means.mean(axis=0)
+    exact_for_two = linalg.eigh(means[0], pooled)[1].T
+    if len(means) == 2:
+        return exact_for_two
 
-    if means.shape[-1] == 1:
-        return np.ones((1, 1))
-    # The solver starts from a general eigendecomposition of the first class, which can turn
-    # complex unless that matrix is exactly diagonal.
-    variances, rotation = np.linalg.eigh(means[0])
-    means = rotation.T @ means @ rotation
-    means[0] = np.diag(variances)
-    solver = Solver(nfilter=means.shape[-1], ajd_method="uwedge")
+    from pyriemann.geometry.ajd import uwedge
+
     with warnings.catch_warnings():
         # Noise directions have no joint diagonaliser to converge to, and are ranked last anyway.
         warnings.filterwarnings("ignore", "Convergence not reached")
-        return solver.fit(means, np.arange(len(means))).filters_ @ rotation.T
+        # The first matrix sets the scale of the rows.
+        return uwedge(np.stack([pooled, *means]), init=exact_for_two, n_iter_max=_ITERATIONS)[0]
 
 
 def log_variances(covariances: Array, filters: Array) -> Array:
