@@ -8,6 +8,7 @@ from sklearn.covariance import oas
 from eegdl.errors import InputError
 from eegdl.transforms.features import FEATURE_KINDS, build_features, numerics
 from eegdl.transforms.features.covariance import oas_covariances
+from eegdl.transforms.features.csp import fit_filters
 
 pytestmark = pytest.mark.filterwarnings("error")
 SFREQ = 128
@@ -177,6 +178,13 @@ def test_csp_survives_a_class_of_flat_trials():
     X, y = one_loud_source_a_class(3)
     X[y == 0] = 0
     assert np.isfinite(build("csp", X).fit(X, y).transform(X)).all()
+
+
+def test_csp_survives_directions_that_no_class_tells_apart():
+    covariances = np.stack([np.diag([first, 2.0, 2.0, 0.1]) for first in (1, 4, 9)])
+    best = fit_filters(np.concatenate([covariances, 1.1 * covariances]), np.arange(6) % 3, 4)
+    assert np.isfinite(best).all()
+    assert np.flatnonzero(best[0].round(9)).tolist() == [0]
 
 
 def test_peaks_follow_a_display_that_drifts():

@@ -92,7 +92,7 @@ def fit_filters(covariances: Array, y: Array, components: int) -> Array:
         features = in_chunks(lambda chunk: log_variances(chunk, filters), covariances)
         class_means = np.stack([features[y == label].mean(axis=0) for label in classes])
         merit = divide(class_means[np.searchsorted(classes, y)].var(axis=0), features.var(axis=0))
-    return filters[np.argsort(-merit, kind="stable")[:components]]
+    return np.ascontiguousarray(filters[np.argsort(-merit, kind="stable")[:components]])
 
 
 def _diagonalise(means: Array) -> Array:
@@ -104,11 +104,16 @@ def _diagonalise(means: Array) -> Array:
 
     from pyriemann.geometry.ajd import uwedge
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), np.errstate(divide="raise", invalid="raise", over="raise"):
         # Noise directions have no joint diagonaliser to converge to, and are ranked last anyway.
         warnings.filterwarnings("ignore", "Convergence not reached")
-        # The first matrix sets the scale of the rows.
-        return uwedge(np.stack([pooled, *means]), init=exact_for_two, n_iter_max=_ITERATIONS)[0]
+        try:
+            # The first matrix sets the scale of the rows.
+            matrices = np.stack([pooled, *means])
+            return uwedge(matrices, init=exact_for_two, n_iter_max=_ITERATIONS)[0]
+        except (FloatingPointError, np.linalg.LinAlgError):
+            # It breaks down when two directions have the same variance in every class.
+            return exact_for_two
 
 
 def log_variances(covariances: Array, filters: Array) -> Array:
