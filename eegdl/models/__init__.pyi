@@ -1,0 +1,3 @@
+from .registry import build, names, register
+
+__all__ = ["build", "names", "register"]

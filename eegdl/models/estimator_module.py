@@ -1,0 +1,22 @@
+"""A classical decoder behind a network's interface, so that one code path serves both."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from eegdl.models.estimator import Estimator
+
+# A kNN's probabilities are exactly 0, and its logits must be finite.
+_SMALLEST_PROBABILITY = 1e-9
+
+
+class EstimatorModule(nn.Module):
+    """Maps inputs to the logarithm of the estimator's probabilities. It has no gradient."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        super().__init__()
+        self.estimator = estimator
+
+    def forward(self, x: Tensor) -> Tensor:
+        probabilities = self.estimator.predict_proba(x.detach().cpu().numpy())
+        return torch.as_tensor(np.log(np.maximum(probabilities, _SMALLEST_PROBABILITY))).to(x)

@@ -1,0 +1,142 @@
+"""Every model by name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Literal
+
+from eegdl.arguments import construct
+from eegdl.errors import InputError, unknown
+from eegdl.models import recipes
+from eegdl.models.from_braindecode import PREFIX, braindecode_factory
+from eegdl.models.recipes import Recipe, Task
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """How to build a model, and what it needs.
+
+    ``factory`` is a constructor, or ``module:Class`` inside this package. ``features`` is the
+    default ``features.kind``; ``ssvep_features`` replaces it when classes have frequencies.
+    ``gradients`` says whether the prediction can be explained by its gradient.
+    """
+
+    factory: str | Callable[..., Any]
+    recipe: Callable[[Task], Recipe] = recipes.convolutional
+    features: str = "raw"
+    ssvep_features: str | None = None
+    kind: Literal["network", "autoencoder", "estimator"] = "network"
+    signals_only: bool = False
+    gradients: bool = True
+
+    def constructor(self) -> Callable[..., Any]:
+        if not isinstance(self.factory, str):
+            return self.factory
+        module, name = self.factory.split(":")
+        return getattr(import_module(f"eegdl.models.{module}"), name)
+
+
+def _on_features(factory: str, **settings: Any) -> ModelSpec:
+    return ModelSpec(factory, recipes.dense, "band-power", "ssvep-peaks", **settings)
+
+
+def _on_signals(factory: str) -> ModelSpec:
+    return ModelSpec(factory, kind="estimator", signals_only=True, gradients=False)
+
+
+_MODELS: dict[str, ModelSpec] = {
+    "eegnet": ModelSpec("eegnet:EEGNet", recipes.eegnet),
+    "eegnet3d": ModelSpec("eegnet3d:EEGNet3D", recipes.eegnet3d, signals_only=True),
+    "deep-scu": ModelSpec("deep_scu:DeepSCU"),
+    "podnet": ModelSpec("podnet:PodNet"),
+    "mlp": _on_features("mlp:MLP"),
+    "vaf": _on_features("vaf:VAFNet"),
+    "beta-vae": ModelSpec(
+        "beta_vae:BetaVAE", recipes.autoencoder, kind="autoencoder", gradients=False
+    ),
+    "ovo": _on_features("one_vs_one:OneVsOne", gradients=False),
+    "drcw-ovo": _on_features("one_vs_one:DrcwOvo", gradients=False),
+    "newaxovo": _on_features("one_vs_one:Newaxovo", gradients=False),
+    "enna": _on_features("enna:ENNA"),
+    "cca": _on_signals("classical.cca:CCA"),
+    "fbcca": _on_signals("classical.fbcca:FBCCA"),
+    "csp-lda": _on_signals("classical.csp_lda:CspLda"),
+    "riemann": _on_signals("classical.riemann:Riemann"),
+    "knn": _on_features("classical.knn:KNN", kind="estimator", gradients=False),
+    "svm": _on_features("classical.svm:SVM", kind="estimator", gradients=False),
+}
+_BUILT_IN = frozenset(_MODELS)
+
+
+def names() -> list[str]:
+    """The registered models. ``braindecode:<Class>`` works as well."""
+    return list(_MODELS)
+
+
+def register(name: str, network: Callable[..., Any], *, features: str = "raw") -> None:
+    """Make your own network available as ``model.name``.
+
+    ``network`` is called with whichever of ``n_chans``, ``n_times``, ``n_outputs``, ``sfreq`` and
+    ``ch_names`` it names, and with ``model.args``. It returns an ``nn.Module`` from
+    (batch, n_chans, n_times) to logits. Register it again before loading its checkpoints.
+    """
+    if name in _BUILT_IN or name.startswith(PREFIX):
+        raise InputError(f"The model name {name!r} belongs to eegdl: choose another.")
+    recipe = recipes.convolutional if features == "raw" else recipes.dense
+    _MODELS[name] = ModelSpec(network, recipe, features)
+
+
+def registered_by_user() -> dict[str, ModelSpec]:
+    return {name: spec for name, spec in _MODELS.items() if name not in _BUILT_IN}
+
+
+def adopt(specs: Mapping[str, ModelSpec]) -> None:
+    """Take over in a worker what was registered in the calling process."""
+    _MODELS.update(specs)
+
+
+def lookup(name: str) -> ModelSpec:
+    if name.startswith(PREFIX):
+        return ModelSpec(braindecode_factory(name.removeprefix(PREFIX)), signals_only=True)
+    if name not in _MODELS:
+        raise unknown("model", name, [*_MODELS, f"{PREFIX}<Class>"])
+    return _MODELS[name]
+
+
+def build(
+    name: str,
+    *,
+    n_chans: int,
+    n_times: int,
+    n_outputs: int,
+    sfreq: float,
+    ch_names: Sequence[str] | None = None,
+    classes: Sequence[str] | None = None,
+    frequencies: Mapping[str, float] | None = None,
+    is_signal: bool = True,
+    seed: int = 0,
+    **args: Any,
+) -> Any:
+    """An untrained model: a network from (batch, n_chans, n_times) to logits, or an estimator.
+
+    SSVEP decoders need ``classes`` and their ``frequencies``. ``is_signal`` is False when the
+    last axis holds features. ``seed`` is for estimators; networks draw from torch's generator.
+    """
+    return build_from(
+        name,
+        args,
+        n_chans=n_chans,
+        n_times=n_times,
+        n_outputs=n_outputs,
+        sfreq=sfreq,
+        ch_names=ch_names,
+        classes=tuple(classes or frequencies or map(str, range(n_outputs))),
+        frequencies=dict(frequencies or {}),
+        is_signal=is_signal,
+        seed=seed,
+    )
+
+
+def build_from(name: str, args: Mapping[str, Any], **about_data: Any) -> Any:
+    """``build`` with a user's arguments kept apart, so that none can pose as a fact of the data."""
+    return construct(lookup(name).constructor(), f"model {name!r}", about_data, args)
