@@ -1,1 +1,6 @@
-"""Decode EEG."""
+"""EEG decoding with scores that cannot leak and explanations that are graded."""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

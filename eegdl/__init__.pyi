@@ -1,0 +1,29 @@
+from . import data, explain, models, training
+from .data.trials import Trials
+from .decoder import Decoder, load
+from .errors import InputError
+from .explain.callbacks import AttributionCallback, FaithfulnessCallback
+from .study.api import preprocess, train
+from .study.run import Run
+from .training.datamodule import EEGDataModule
+from .training.modules import Autoencoder, Classifier
+
+__version__: str
+__all__ = [
+    "AttributionCallback",
+    "Autoencoder",
+    "Classifier",
+    "Decoder",
+    "EEGDataModule",
+    "FaithfulnessCallback",
+    "InputError",
+    "Run",
+    "Trials",
+    "data",
+    "explain",
+    "load",
+    "models",
+    "preprocess",
+    "train",
+    "training",
+]

@@ -1,0 +1,42 @@
+"""Recognising a trial by its samples, and finding copies on two sides of a split."""
+
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegdl.arrays import Array
+from eegdl.data.splits import Fold
+from eegdl.data.trials import Trials
+
+
+def digests(X: Array) -> Array:
+    """A 64-bit digest of each row's samples."""
+    hashed = b"".join(hashlib.sha256(np.ascontiguousarray(row).data).digest()[:8] for row in X)
+    return np.frombuffer(hashed, dtype="<i8").copy()
+
+
+def leaking_copies(row_digests: Array, folds: Sequence[Fold]) -> dict[int, int]:
+    """Each copy's row, and the row of its first occurrence, for copies that cross a split."""
+    leaking: set[int] = set()
+    for fold in folds:
+        fitted = row_digests[np.concatenate([fold.train, fold.validation])]
+        leaking.update(np.intersect1d(fitted, row_digests[fold.test]).tolist())
+    rows = defaultdict(list)
+    for row in np.flatnonzero(np.isin(row_digests, list(leaking))):
+        rows[row_digests[row]].append(int(row))
+    return {copy: same[0] for same in rows.values() for copy in same[1:]}
+
+
+def describe_copies(trials: Trials, copies: dict[int, int]) -> list[str]:
+    def place(row: int) -> str:
+        subject = f"subject {trials.subject[row]}"
+        return f"{trials.file[row]} ({subject})" if trials.file[row] else subject
+
+    pairs = Counter((place(copy), place(first)) for copy, first in copies.items())
+    return [
+        f"Dropped {count} duplicate trial(s) of {copy}: identical to trials of {first}, "
+        "on the other side of a split."
+        for (copy, first), count in pairs.items()
+    ]

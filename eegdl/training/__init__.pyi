@@ -1,0 +1,4 @@
+from .datamodule import EEGDataModule
+from .modules import Autoencoder, Classifier
+
+__all__ = ["Autoencoder", "Classifier", "EEGDataModule"]

@@ -1,0 +1,120 @@
+"""The DataModule that every model shares."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+
+from eegdl.arrays import Array
+from eegdl.data.split_settings import SplitSettings
+from eegdl.data.splits import Fold, make_folds
+from eegdl.data.trials import Trials
+from eegdl.errors import InputError
+from eegdl.training.batches import Batches
+from eegdl.transforms.pipeline import RAW, InputPipeline, Layout
+
+SIDES = ("train", "validation", "test", "within")
+_LARGEST_ON_DEVICE = 2**30
+
+
+class EEGDataModule(pl.LightningDataModule):
+    """One fold of ``trials``, with features and normalisation fitted on its training side.
+
+    Parameters
+    ----------
+    split : a scheme's name, a mapping of the ``split`` config keys, or a ready ``Fold``.
+    fold : which of the scheme's folds to use; ``n_folds`` tells how many there are.
+    scope, method : ``norm.scope`` and ``norm.method``.
+    features, feature_args : ``features.kind`` and ``features.args``.
+    oversampling, oversampling_args : an oversampler for the training side, such as ``"smote"``.
+
+    Attributes
+    ----------
+    shape : (rows, columns) of one input, to build a network with.
+    uses_unlabelled_test_data : after ``setup``, whether a test subject or session was
+        normalised by its own trials.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        split: str | Mapping[str, Any] | Fold = "auto",
+        fold: int = 0,
+        *,
+        scope: str = "train",
+        method: str = "zscore",
+        features: str = RAW,
+        feature_args: Mapping[str, Any] | None = None,
+        oversampling: str | None = None,
+        oversampling_args: Mapping[str, Any] | None = None,
+        batch_size: int = 32,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        if isinstance(split, Fold):
+            folds = [split]
+        else:
+            keys: Mapping[str, Any] = {"scheme": split} if isinstance(split, str) else split
+            folds = make_folds(trials, SplitSettings(**keys), seed)
+        if not 0 <= fold < len(folds):
+            raise InputError(f"There is no fold {fold}: the split has folds 0 to {len(folds) - 1}.")
+        self.trials, self.fold, self.n_folds = trials, folds[fold], len(folds)
+        self.pipeline = InputPipeline(Layout.of(trials), scope, method, features, feature_args)
+        self.axes, self.shape = self.pipeline.axes, self.pipeline.shape
+        self.oversampling, self.oversampling_args = oversampling, oversampling_args or {}
+        self.batch_size, self.seed = batch_size, seed
+        self.uses_unlabelled_test_data = False
+        self.notes: list[str] = []
+        self._inputs: dict[str, tuple[Array, Array]] = {}
+
+    def setup(self, stage: str | None = None) -> None:
+        if self._inputs:
+            return
+        X, y = self.pipeline.fit_transform(self.trials, self.fold.train), self.labels("train")
+        if self.oversampling:
+            from eegdl.transforms.oversampling import oversample
+
+            X, y, self.notes = oversample(
+                X, y, self.oversampling, seed=self.seed, args=self.oversampling_args
+            )
+        self._inputs["train"] = X, y
+        for side in SIDES[1:]:
+            part = self.trials[getattr(self.fold, side)]
+            adapted = len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
+            self.uses_unlabelled_test_data |= adapted and side == "test"
+            self._inputs[side] = self.pipeline.transform(part.X, part.subject, part.session), part.y
+
+    def labels(self, side: str) -> Array:
+        return np.asarray(self.trials.y[getattr(self.fold, side)])
+
+    def inputs(self, side: str) -> tuple[Array, Array]:
+        """What the model reads, and the labels, for train, validation, test or within."""
+        self.setup()
+        return self._inputs[side]
+
+    def train_dataloader(self) -> Batches:
+        return self._batches("train", self.seed)
+
+    def val_dataloader(self) -> Batches | list[Batches]:
+        return self._batches("validation") if len(self.fold.validation) else []
+
+    def test_dataloader(self) -> Batches:
+        return self._batches("test")
+
+    def predict_dataloader(self) -> Batches:
+        return self._batches("test")
+
+    def _batches(self, side: str, seed: int | None = None) -> Batches:
+        X, y = map(torch.from_numpy, self.inputs(side))
+        rank, world_size = 0, 1
+        if self.trainer is not None:
+            if X.nbytes <= _LARGEST_ON_DEVICE:
+                device = self.trainer.strategy.root_device
+                X, y = X.to(device), y.to(device)
+            # Only training is shared out. Every process evaluates all trials, so none is
+            # dropped or repeated to make the shares equal.
+            if side == "train":
+                rank, world_size = self.trainer.global_rank, self.trainer.world_size
+        return Batches(X, y, self.batch_size, seed, rank, world_size)

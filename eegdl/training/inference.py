@@ -1,0 +1,22 @@
+"""Running a trained model over many inputs."""
+
+import torch
+from torch import nn
+
+from eegdl.arrays import Array
+
+_BATCH_VALUES = 2**18
+_LARGEST_BATCH = 256
+
+
+def device_of(network: nn.Module) -> torch.device:
+    return next((weight.device for weight in network.parameters()), torch.device("cpu"))
+
+
+@torch.no_grad()
+def probabilities(network: nn.Module, X: Array) -> Array:
+    """(trials, classes) from a network in evaluation mode."""
+    size = min(max(_BATCH_VALUES // (X.shape[1] * X.shape[2]), 1), _LARGEST_BATCH)
+    device = device_of(network)
+    logits = [network(batch.to(device)).cpu() for batch in torch.from_numpy(X).split(size)]
+    return torch.cat(logits).double().softmax(1).numpy()

@@ -1,0 +1,113 @@
+"""The config sections that say what is trained, and how. None means the model's own default."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass
+class NormSettings:
+    """How the model's input is scaled.
+
+    Attributes:
+        scope: Whose statistics scale a trial. With subject or session, one that has no training
+            trials is scaled by its own unlabelled trials, and the results say so.
+        method: Z-score, minimum and maximum, or Euclidean alignment.
+    """
+
+    scope: Literal["train", "subject", "session", "trial", "none"] = "train"
+    method: Literal["zscore", "minmax", "euclidean"] = "zscore"
+
+
+@dataclass
+class FeatureSettings:
+    """What the model reads.
+
+    Attributes:
+        kind: raw, band-power, differential-entropy, time-domain, csp or ssvep-peaks.
+        args: Arguments of that kind.
+    """
+
+    kind: str | None = None
+    args: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class BalanceSettings:
+    """What is done about unequal classes, on the training side only.
+
+    Attributes:
+        method: none, weights, smote, borderline-smote, adasyn, svm-smote or kmeans-smote.
+        args: Arguments of the oversampler.
+    """
+
+    method: str = "none"
+    args: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class ModelSettings:
+    """The decoder.
+
+    Attributes:
+        name: A model, or braindecode:<Class>. By default eegnet3d if the data have its
+            electrodes, and otherwise eegnet.
+        args: Arguments of the model, such as F1.
+        crop: Seconds in the random crops that a network trains on; 0 for whole trials.
+        crops: How many evenly spaced crops a prediction averages.
+        ensemble: How many networks are trained, from different seeds, and averaged.
+    """
+
+    name: str | None = None
+    args: dict[str, Any] = field(default_factory=dict)
+    crop: float | None = None
+    crops: int | None = None
+    ensemble: int | None = None
+
+
+@dataclass
+class OptimSettings:
+    """The optimiser and its schedule. Epochs are trainer.max_epochs.
+
+    Attributes:
+        name: The optimiser.
+        lr: Learning rate; with one-cycle, its peak.
+        weight_decay: Weight decay.
+        schedule: How the rate changes. plateau divides it by 10 after 10 epochs without a
+            better validation loss.
+        batch_size: Most trials in a batch.
+        patience: Stop after this many epochs without a better validation loss, and keep the best.
+    """
+
+    name: Literal["adamw", "adam", "sgd"] = "adamw"
+    lr: float | None = None
+    weight_decay: float | None = None
+    schedule: Literal["one-cycle", "cosine", "plateau", "constant"] | None = None
+    batch_size: int | None = None
+    patience: int | None = None
+
+    @property
+    def needs_validation(self) -> bool:
+        return bool(self.patience) or self.schedule == "plateau"
+
+
+@dataclass
+class TrainingPlan:
+    """All that is needed to fit a decoder, with every default filled in."""
+
+    norm: NormSettings
+    features: FeatureSettings
+    balance: BalanceSettings
+    model: ModelSettings
+    optim: OptimSettings
+    trainer: dict[str, Any]
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "TrainingPlan":
+        return cls(
+            NormSettings(**state["norm"]),
+            FeatureSettings(**state["features"]),
+            BalanceSettings(**state["balance"]),
+            ModelSettings(**state["model"]),
+            OptimSettings(**state["optim"]),
+            state["trainer"],
+        )

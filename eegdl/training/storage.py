@@ -1,0 +1,74 @@
+"""Nested plain values and arrays in a file that ``torch.load(weights_only=True)`` opens."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegdl.errors import InputError
+
+_BYTES, _ARRAY = "__bytes__", "__array__"
+
+
+def dumps(content: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    torch.save(_encode(content), buffer)
+    return buffer.getvalue()
+
+
+def load(path: Path) -> Any:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the checkpoint {path}: {error.strerror}.") from error
+    return loads(content, str(path))
+
+
+def loads(content: bytes, name: str) -> Any:
+    try:
+        # torch skips the archive's checksums, and would load flipped bits as weights.
+        intact = zipfile.ZipFile(io.BytesIO(content)).testzip() is None
+    except Exception:
+        intact = False
+    if not intact:
+        raise InputError(f"{name} is damaged, or is not a checkpoint.")
+    try:
+        return _decode(torch.load(io.BytesIO(content), map_location="cpu", weights_only=True))
+    except Exception as error:
+        raise InputError(
+            f"{name} is damaged, or is not an eegdl checkpoint: it cannot be read without "
+            "running code."
+        ) from error
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encode(item) for item in value]
+    if isinstance(value, bytes):
+        return {_BYTES: torch.from_numpy(np.frombuffer(value, dtype=np.uint8).copy())}
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: torch.from_numpy(value.copy())}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, torch.Tensor):
+        return value.detach().cpu()
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise InputError(f"A checkpoint holds only numbers, text, lists and dicts, not {value!r}.")
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if _BYTES in value:
+        return value[_BYTES].numpy().tobytes()
+    if _ARRAY in value:
+        return value[_ARRAY].numpy()
+    return {key: _decode(item) for key, item in value.items()}

@@ -1,0 +1,160 @@
+"""Normalisation by statistics of the training trials, of a subject, of a session or of a trial."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from eegdl.arrays import Array, State
+from eegdl.errors import check_choice
+
+SCOPES = ("train", "subject", "session", "trial", "none")
+METHODS = ("zscore", "minmax", "euclidean")
+_CHUNK_VALUES = 2**20
+_FLAT = 1e-6
+# Directions this much weaker than the strongest hold rounding error, as after re-referencing.
+_RANK_TOLERANCE = 1e-9
+
+Group = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """``(x - shift) * gain``, or ``gain @ (x - shift)`` where it mixes channels."""
+
+    shift: Array
+    gain: Array
+    mixes: bool = False
+
+    def __call__(self, X: Array) -> Array:
+        return self.gain @ (X - self.shift) if self.mixes else (X - self.shift) * self.gain
+
+    def inverse(self, X: Array) -> Array:
+        return (np.linalg.pinv(self.gain) @ X if self.mixes else X / self.gain) + self.shift
+
+
+class Normaliser:
+    """Scales (trials, rows, columns): signals channel by channel, features one by one.
+
+    ``euclidean`` whitens by the inverse square root of the mean covariance (He and Wu 2020).
+    The scope ``none`` only changes the unit, by a power of 1000, since values in volts would
+    vanish under batch norm's epsilon.
+    """
+
+    def __init__(self, scope: str, method: str, is_signal: bool) -> None:
+        check_choice("norm.scope", scope, SCOPES)
+        check_choice("norm.method", method, METHODS)
+        self.scope, self.method, self.is_signal = scope, method, is_signal
+        self.pooled: Scaling | None = None
+        self.groups: dict[Group, Scaling] = {}
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.scope in ("subject", "session")
+
+    def fit(self, X: Array, subject: Array, session: Array) -> Self:
+        self.groups = {}
+        if self.scope == "none":
+            self.pooled = _unit_change(X)
+        elif self.scope != "trial":
+            self.pooled = self.measure(X)
+        self.adapt(X, subject, session)
+        return self
+
+    def adapt(self, X: Array, subject: Array, session: Array) -> bool:
+        """Measure the groups not met before on their own trials. True if there were any."""
+        rows_of = self._rows(subject, session) if self.is_grouped else {}
+        unseen = {group: rows for group, rows in rows_of.items() if group not in self.groups}
+        self.groups.update({group: self.measure(X[rows]) for group, rows in unseen.items()})
+        return bool(unseen)
+
+    def transform(
+        self, X: Array, subject: Array, session: Array, out: Array | None = None
+    ) -> Array:
+        result = np.empty(X.shape, dtype=np.float32) if out is None else out
+        for rows, scaling in self._scalings(X, subject, session):
+            result[rows] = scaling(X[rows])
+        return result
+
+    def scaling(self, x: Array, subject: str, session: str) -> Scaling:
+        """What ``transform`` applies to one trial."""
+        return next(self._scalings(x[None], np.array([subject]), np.array([session])))[1]
+
+    def group_of(self, subject: str, session: str) -> Group:
+        return (str(subject), str(session)) if self.scope == "session" else (str(subject),)
+
+    def measure(self, X: Array) -> Scaling:
+        """The scaling that normalises ``X``."""
+        axis = (0, 2) if self.is_signal else (0, 1, 2) if self.scope == "trial" else (0,)
+        if self.method == "minmax":
+            shift = X.min(axis, keepdims=True).astype(np.float64)
+            spread = X.max(axis, keepdims=True) - shift
+        else:
+            shift = X.mean(axis, keepdims=True, dtype=np.float64)
+            centred = (X[rows] - shift for rows in _chunks(X))
+            count = X.size / shift.size
+            if self.method == "euclidean":
+                covariance = sum(np.tensordot(c, c, (axis, axis)) for c in centred) / count
+                return _scaling(shift[0], _inverse_root(np.asarray(covariance)), mixes=True)
+            spread = np.sqrt(sum((c * c).sum(axis, keepdims=True) for c in centred) / count)
+        # A flat channel is left near zero, not blown up to the size of the others.
+        size = spread.max() if self.is_signal else np.abs(shift)
+        spread = np.where(spread > _FLAT * size, spread, np.where(size > 0, size, 1))
+        return _scaling(shift[0], 1 / spread[0])
+
+    def _scalings(
+        self, X: Array, subject: Array, session: Array
+    ) -> Iterator[tuple[Array | slice, Scaling]]:
+        if self.scope == "trial":
+            for row in range(len(X)):
+                yield slice(row, row + 1), self.measure(X[row : row + 1])
+            return
+        assert self.pooled is not None, "fit comes first"
+        for rows in _chunks(X):
+            if not self.is_grouped:
+                yield rows, self.pooled
+                continue
+            for group, members in self._rows(subject[rows], session[rows]).items():
+                yield members + rows.start, self.groups.get(group, self.pooled)
+
+    def _rows(self, subject: Array, session: Array) -> dict[Group, Array]:
+        rows: dict[Group, list[int]] = {}
+        for row, names in enumerate(zip(subject, session, strict=True)):
+            rows.setdefault(self.group_of(*names), []).append(row)
+        return {group: np.array(members) for group, members in rows.items()}
+
+    def state(self) -> State:
+        return {
+            "pooled": None if self.pooled is None else asdict(self.pooled),
+            "groups": [{"group": list(g), **asdict(s)} for g, s in self.groups.items()],
+        }
+
+    def load_state(self, state: State) -> None:
+        self.pooled = None if state["pooled"] is None else Scaling(**state["pooled"])
+        self.groups = {
+            tuple(each["group"]): Scaling(each["shift"], each["gain"], each["mixes"])
+            for each in state["groups"]
+        }
+
+
+def _scaling(shift: Array, gain: Array, mixes: bool = False) -> Scaling:
+    return Scaling(shift.astype(np.float32), gain.astype(np.float32), mixes)
+
+
+def _chunks(X: Array) -> Iterator[slice]:
+    step = max(_CHUNK_VALUES // (X.shape[1] * X.shape[2]), 1)
+    return (slice(start, start + step) for start in range(0, len(X), step))
+
+
+def _inverse_root(covariance: Array) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > _RANK_TOLERANCE * values[-1]
+    return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) @ vectors[:, kept].T)
+
+
+def _unit_change(X: Array) -> Scaling:
+    """The power of 1000 that brings the mean magnitude between 0.3 and 300."""
+    size = sum(np.abs(X[rows]).sum(dtype=np.float64) for rows in _chunks(X)) / X.size
+    power = np.floor(np.log10(size / 0.3) / 3) if size > 0 else 0
+    return _scaling(np.zeros((1, 1)), np.full((1, 1), 1000.0**-power))

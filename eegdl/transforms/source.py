@@ -1,0 +1,147 @@
+"""Bringing new data into the form that a decoder was trained on."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from eegdl.arrays import Array, State
+from eegdl.data.channels import match_channels
+from eegdl.data.resampling import resample
+from eegdl.data.trials import FileLayout, Trials
+from eegdl.errors import InputError, listing
+
+_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
+_SUSPECT_RATIO = 300
+_MOST_TRIALS = 256
+
+
+@dataclass(frozen=True)
+class Source:
+    """The training trials before preprocessing. ``amplitude`` is their typical deviation."""
+
+    ch_names: tuple[str, ...]
+    n_times: int
+    sfreq: float
+    tmin: float
+    unit: str | None
+    file_layout: FileLayout
+    feature_names: tuple[str, ...] | None = None
+    amplitude: float = 0.0
+
+    @classmethod
+    def of(cls, trials: Trials) -> Self:
+        n_times, tmin = trials.X.shape[2], float(trials.tmin)
+        layout = trials.file_layout or FileLayout(trials.ch_names, n_times, tmin)
+        return cls(
+            trials.ch_names, n_times, trials.sfreq, tmin, trials.unit, layout, trials.feature_names
+        )
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        layout, features = state["file_layout"], state["feature_names"]
+        tuples = {
+            "ch_names": tuple(state["ch_names"]),
+            "file_layout": FileLayout(tuple(layout["ch_names"]), layout["n_times"], layout["tmin"]),
+            "feature_names": None if features is None else tuple(features),
+        }
+        return cls(**{**state, **tuples})
+
+    @property
+    def duration(self) -> float:
+        return self.n_times / self.sfreq
+
+    def from_array(self, x: object, window: int) -> Array:
+        """(trials, channels, times) from an array laid out as in the files, or as the trials.
+
+        ``window`` is the samples in a window, which is accepted as a length too.
+        """
+        try:
+            X = np.asarray(x, dtype=np.float32)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Expected an array, mne.Epochs or Trials: {error}") from error
+        if X.ndim == 2:
+            X = X[None]
+        if X.ndim != 3 or len(X) == 0:
+            raise InputError(f"Expected (trials, channels, times), not shape {np.shape(X)}.")
+        stored = self.file_layout
+        if X.shape[1] == len(stored.ch_names):
+            if stored.ch_names != self.ch_names:
+                X = X[:, match_channels(self.ch_names, stored.ch_names, "the training files")]
+        elif X.shape[1] != len(self.ch_names):
+            raise InputError(
+                f"The array has {X.shape[1]} channels, but the decoder needs {len(self.ch_names)} "
+                f"({listing(self.ch_names)}) or all {len(stored.ch_names)} of the training files. "
+                "Pass mne.Epochs or Trials to have channels matched by name."
+            )
+        as_stored = X.shape[2] - stored.n_times in (0, 1)
+        return _checked(self._cut(X, stored.tmin if as_stored else None, window), self.ch_names)
+
+    def from_trials(self, trials: Trials, window: int) -> Trials:
+        """``trials`` with these channels, this unit and rate, and this stretch of time."""
+        X = trials.X
+        if trials.ch_names != self.ch_names:
+            X = X[:, match_channels(self.ch_names, trials.ch_names, "the data")]
+        if self.feature_names is not None or trials.feature_names is not None:
+            X = X[:, :, self._feature_order(trials)]
+        else:
+            if trials.unit and self.unit and trials.unit != self.unit:
+                X = X * np.float32(_VOLTS[trials.unit] / _VOLTS[self.unit])
+            # MNE counts the sample at tmax in, which a change of rate would turn into several.
+            if X.shape[2] - 1 in (
+                round(n * trials.sfreq / self.sfreq) for n in (self.n_times, window)
+            ):
+                X = X[:, :, :-1]
+            X = self._cut(resample(X, trials.sfreq, self.sfreq), trials.tmin, window)
+        X = _checked(X, self.ch_names)
+        return replace(
+            trials, X=X, ch_names=self.ch_names, sfreq=self.sfreq, tmin=self.tmin, unit=self.unit
+        )
+
+    def warn_of_other_unit(self, processed: Array) -> None:
+        """Compare preprocessed trials with the training ones, since headers lie about units."""
+        ratio = typical_amplitude(processed) / self.amplitude if self.amplitude else 1
+        if ratio > _SUSPECT_RATIO or 0 < ratio < 1 / _SUSPECT_RATIO:
+            warnings.warn(
+                f"These trials are {ratio:.1e} times the size of the training trials. They are "
+                f"probably in another unit (training: {self.unit or 'not stated'}); if so, "
+                "the predictions are meaningless.",
+                stacklevel=5,
+            )
+
+    def _cut(self, X: Array, tmin: float | None, window: int) -> Array:
+        length = X.shape[2]
+        start = -1 if tmin is None else round((self.tmin - tmin) * self.sfreq)
+        if 0 <= start <= length - self.n_times:
+            return X[:, :, start : start + self.n_times]
+        for accepted in (self.n_times, window):
+            if length - accepted in (0, 1):
+                return X[:, :, :accepted]
+        also = f", or windows of {window}" if window != self.n_times else ""
+        raise InputError(
+            f"The trials have {length} samples at {self.sfreq:g} Hz, but the decoder needs "
+            f"{self.n_times} ({self.tmin:g} to {self.tmin + self.duration:g} s){also}."
+        )
+
+    def _feature_order(self, trials: Trials) -> list[int]:
+        wanted, given = self.feature_names, trials.feature_names
+        if wanted is None or given is None or not set(wanted) <= set(given):
+            raise InputError(
+                f"The decoder reads {listing(wanted or ['signals'])}, "
+                f"but the data hold {listing(given or ['signals'])}."
+            )
+        return [given.index(name) for name in wanted]
+
+
+def typical_amplitude(X: Array) -> float:
+    """The median peak-to-peak amplitude of a channel in a trial."""
+    spans = np.ptp(X[:: -(-len(X) // _MOST_TRIALS)], axis=2).ravel()
+    return float(np.partition(spans, len(spans) // 2)[len(spans) // 2])
+
+
+def _checked(X: Array, ch_names: tuple[str, ...]) -> Array:
+    if not np.isfinite(X).all():
+        trial, channel, _ = np.argwhere(~np.isfinite(X))[0]
+        raise InputError(f"Trial {trial} holds NaN or infinity in channel {ch_names[channel]}.")
+    return X
