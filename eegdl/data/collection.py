@@ -100,6 +100,7 @@ class Collection:
             self._codes.update(rows["label"].tolist())
             self._class_order |= dict.fromkeys(signals.class_order)
             return from_epoched(signals, source, self.request, self.notes)
+        source.guessed |= signals.groups
         if not self.wants(source.fields):
             return None
         self._any_selected = True

@@ -24,6 +24,7 @@ class Cuts:
     numbers: Array
     duration: float
     tmin: float
+    from_events: bool = False
 
     def __getitem__(self, rows: Array) -> "Cuts":
         return replace(
@@ -67,6 +68,7 @@ def at_events(
         numbers=np.arange(len(once)),
         duration=tmax - request.tmin,
         tmin=request.tmin,
+        from_events=True,
     )
 
 
@@ -113,16 +115,20 @@ def usable(cuts: Cuts, recording: Recording, name: str, notes: Notes) -> Cuts:
     bad = np.round(np.reshape(recording.bad_spans, (-1, 2)) * sfreq)
     bad[:, 1] = np.maximum(bad[:, 1], bad[:, 0] + 1)
     breaks = np.round(np.array(recording.breaks) * sfreq)
+    # A gap between an event and its trial shifts the trial just as one inside it does.
+    lead = round(max(cuts.tmin, 0) * sfreq) if cuts.from_events else 0
     faults = {
         "cut off by the start or end of a file": (starts < 0) | (stops > recording.n_times),
         "in segments marked as bad": (starts < bad[:, 1]) & (stops > bad[:, 0]),
-        "across a gap in the recording": (starts < breaks) & (stops > breaks),
+        "across a gap in the recording": (starts - lead < breaks) & (stops > breaks),
     }
     keep = np.ones(len(starts), dtype=bool)
     for reason, hits in faults.items():
         hit = keep & hits.any(axis=1)
         notes.dropped(hit.sum(), reason, name)
         keep &= ~hit
+    if cuts.from_events and (stops[keep][:-1] > starts[keep][1:] + 1).any():
+        notes.add("Some trials overlap in time, so a split within a run shares samples.", name)
     return cuts[keep]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from eegdl.data.notes import Notes, counted
 from eegdl.data.pattern import Pattern
 from eegdl.data.readers import SUFFIXES, TEXT_SUFFIXES, stem_of, suffix_of
+from eegdl.data.readers.bids import is_bids
 from eegdl.data.request import GROUPS
 from eegdl.data.trials import distinct, natural_key
 from eegdl.errors import InputError, listing
@@ -60,7 +61,7 @@ def find_sources(
     matched = []
     if pattern:
         for source in sources:
-            if (fields := pattern.match(source.path)) is not None:
+            if (fields := pattern.match(source.path, source.name.count("/") + 1)) is not None:
                 matched.append(Source(source.path, source.name, stated=fields))
         if must_match and not matched:
             raise InputError(
@@ -131,6 +132,10 @@ def _without_companions(sources: list[Source]) -> list[Source]:
 def _likely(sources: list[Source], notes: Notes) -> list[Source]:
     """Beside files that can only be EEG, tables and .mat files are usually something else."""
     sources = _without_companions(sources)
+    if any(
+        source.path.parent.name in ("eeg", "ieeg") and is_bids(source.path) for source in sources
+    ):
+        return [source for source in sources if is_bids(source.path)]
     for doubtful in (TEXT_SUFFIXES, (".mat",)):
         rest = [source for source in sources if suffix_of(source.path) not in doubtful]
         if rest and len(rest) < len(sources):

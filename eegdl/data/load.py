@@ -13,8 +13,8 @@ from eegdl.data.datasets import DATASETS, SIMULATORS, Dataset, find_dataset
 from eegdl.data.discovery import Source, describe_guesses, find_sources
 from eegdl.data.objects import read_object
 from eegdl.data.pattern import Pattern
-from eegdl.data.readers import may_name_groups, reading
-from eegdl.data.readers.event_files import attach_events, event_file_of
+from eegdl.data.readers import may_name_groups
+from eegdl.data.readers.event_files import event_file_of
 from eegdl.data.request import Request, Sliding
 from eegdl.data.settings import DataSettings
 from eegdl.data.signals import Epoched, Recording
@@ -40,7 +40,7 @@ def load_trials(settings: DataSettings, *, seed: int = 0) -> Trials:
     if name and name.startswith("moabb:"):
         from eegdl.data.datasets.moabb import load_moabb
 
-        return load_moabb(name.removeprefix("moabb:"), settings)
+        return load_moabb(name.removeprefix("moabb:"), settings, seed)
     dataset = find_dataset(name)
     request = Request(dataset.with_defaults(settings))
     dataset.check_args(settings.args)
@@ -131,11 +131,9 @@ def _load_files(root: Path, dataset: Dataset, request: Request) -> Trials:
             continue
         # A decoder trained on a named data set also takes files in any other format.
         reader = dataset if source.stated else find_dataset(None)
-        with reading(source.path):
-            signals = reader.read(source, request)
-        attach_events(signals, source, root, request)
+        signals = reader.read(source, root, request)
         _check_rate(signals, str(source.path), request)
-        if not (isinstance(signals, Epoched) and "subject" in signals.columns):
+        if "subject" not in (signals.columns if isinstance(signals, Epoched) else signals.groups):
             guessed.append(source)
         collection.add(signals, source)
         del signals
@@ -147,7 +145,7 @@ def _load_files(root: Path, dataset: Dataset, request: Request) -> Trials:
 def _check_rate(signals: Recording | Epoched, name: str, request: Request) -> None:
     if not 0 < signals.sfreq < float("inf"):
         raise InputError(f"The sampling rate of {name} must be positive, not {signals.sfreq:g}.")
-    given = request.settings.sfreq
+    given = None if getattr(signals, "feature_names", None) else request.settings.sfreq
     if given and not request.predicting and abs(signals.sfreq / given - 1) > 1e-3:
         raise InputError(
             f"The sampling rate of {name} is {signals.sfreq:g} Hz, but data.sfreq says {given:g}. "

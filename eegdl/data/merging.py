@@ -43,6 +43,8 @@ def merge(pieces: list[Piece], request: Request, notes: Notes) -> Merged:
         del piece.load  # It holds the file, or a copy of these trials.
         if piece.ch_names != ch_names:
             part = part[:, match_channels(ch_names, piece.ch_names, piece.name)]
+        if (features := piece.feature_names) and features != pieces[0].feature_names:
+            part = part[..., [features.index(name) for name in pieces[0].feature_names or ()]]
         sizes.append(amplitude(part))
         with np.errstate(invalid="ignore", over="ignore"):
             spans[block] = np.ptp(part, axis=-1)
@@ -64,7 +66,7 @@ def merge(pieces: list[Piece], request: Request, notes: Notes) -> Merged:
 def _check_alike(pieces: list[Piece]) -> None:
     first = pieces[0]
     for piece in pieces[1:]:
-        if piece.feature_names != first.feature_names:
+        if sorted(piece.feature_names or ()) != sorted(first.feature_names or ()):
             raise InputError(
                 f"{first.name} holds {listing(first.feature_names or ['signals'], 8)}, but "
                 f"{piece.name} holds {listing(piece.feature_names or ['signals'], 8)}. "

@@ -36,10 +36,14 @@ class Pattern:
         tail = re.escape(ending + dot) + (f"(?i:{re.escape(suffix)})" if dot else re.escape(suffix))
         self._regex = re.compile(f"(?:^|/){''.join(body)}{tail}$")
 
-    def match(self, path: Path) -> dict[str, str] | None:
+    def match(self, path: Path, depth: int = 1) -> dict[str, str] | None:
+        """The fields in the last ``depth`` names of ``path``, or in as few more as it takes."""
         # Not resolve(): the names of links matter, as in DataLad's trees.
-        found = self._regex.search(_composed(Path(os.path.normpath(path.absolute())).as_posix()))
-        return found.groupdict() if found else None
+        names = _composed(Path(os.path.normpath(path.absolute())).as_posix()).split("/")
+        for length in range(depth, len(names) + 1):
+            if found := self._regex.search("/".join(names[-length:])):
+                return found.groupdict()
+        return None
 
     def _token(self, token: str) -> str:
         if not token.startswith("{"):

@@ -83,6 +83,7 @@ def from_recording(
         layout=FileLayout(tuple(map(normalise_name, recording.ch_names)), n_times, cuts.tmin),
         load=partial(cutting.read_trials, recording, picks, cuts.starts, n_times),
         continuous=True,
+        frequencies=_by_class(recording.frequencies, source.fields["run"], request),
     )
 
 
@@ -115,11 +116,6 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
     if "onset" in rows:
         rows["onset"] = rows["onset"] + times.start / epoched.sfreq
     picks, names = _pick_channels(epoched, name, request, notes)
-    frequencies = {
-        label: epoched.frequencies[code]
-        for code, label in set(zip(codes.tolist(), labels.tolist(), strict=True))
-        if code in epoched.frequencies
-    }
     return Piece(
         name=name,
         ch_names=names,
@@ -135,7 +131,7 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         load=partial(_take, epoched.X, np.flatnonzero(keep), picks, times),
         continuous=False,
         feature_names=epoched.feature_names,
-        frequencies=frequencies,
+        frequencies=_by_class(epoched.frequencies, rows["run"][0], request),
     )
 
 
@@ -169,6 +165,11 @@ def _plan_cuts(
     tmin = 0.0 if request.labels_in_paths else request.tmin
     stride = slide.stride or slide.duration
     return cutting.sliding(recording, label, slide.duration, stride, tmin, name)
+
+
+def _by_class(frequencies: dict[str, float], run: str, request: Request) -> dict[str, float]:
+    classes = request.classes.resolve(frequencies, run)
+    return frequencies | {name: frequencies[code] for code, name in classes.items()}
 
 
 def _label_rows(codes: Array, runs: Array, request: Request) -> Array:

@@ -11,8 +11,8 @@ from eegdl.data.units import MICROVOLTS
 from eegdl.errors import InputError, listing
 
 _TRIALS_FOR_RANK = 16
-# Above the rounding of 16-bit files, and far below the noise of any amplifier.
-_NO_VARIANCE = 1e-6
+# A share of one channel's variance: above the rounding of 16-bit files, below amplifier noise.
+_NO_VARIANCE = 1e-4
 
 
 def screen(
@@ -60,8 +60,8 @@ def describe_rank(X: Array) -> str:
         return ""
     # Differences remove the drifts that would dwarf the weakest real component.
     steps = np.concatenate(np.diff(X.astype(float), axis=-1), axis=-1)
-    variances = np.linalg.eigvalsh(steps @ steps.T)
-    rank = int((variances > _NO_VARIANCE * np.median(variances.clip(variances[-1] * 1e-4))).sum())
+    steps /= np.linalg.norm(steps, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+    rank = int((np.linalg.eigvalsh(steps @ steps.T) > _NO_VARIANCE).sum())
     if rank in (0, n_chans):
         return ""
     return f"The {n_chans} channels have rank {rank}, as after an average reference or ICA."

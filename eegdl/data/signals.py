@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.clock import Clock
 
 NO_LABEL = ""
 
+_LONGEST_PULSE = 0.25
 _BREAK = re.compile(r"(bad |edge )?boundary|new segment/.*", re.IGNORECASE)
 _BAD = re.compile(r"bad($|[_ -])", re.IGNORECASE)
 
@@ -48,7 +50,8 @@ class Recording(Signals):
 
     ``read(channels, start, stop)`` returns those rows and samples. No trial may overlap one of
     ``bad_spans`` (from, to, in seconds) or reach across one of ``breaks``. ``first_sample``
-    is the number that MNE's event files give to the first sample.
+    is the number that MNE's event files give to the first sample. ``clock`` holds the file's
+    own timestamps, and ``groups`` the subject, session and run that it names.
     """
 
     n_times: int
@@ -58,6 +61,8 @@ class Recording(Signals):
     breaks: list[float] = field(default_factory=list)
     on_disk: bool = False
     first_sample: int = 0
+    clock: Clock | None = None
+    groups: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_array(cls, signal: Array, **attributes: Any) -> Recording:
@@ -71,6 +76,19 @@ class Recording(Signals):
     @property
     def duration(self) -> float:
         return self.n_times / self.sfreq
+
+    def locate(self, times: Array) -> Array:
+        """Onsets for the times in an event file, which may be on this file's clock."""
+        if self.clock is None:
+            return times
+        first, last = self.clock.stamps[[0, -1]]
+        if np.mean((first <= times) & (times <= last)) < np.mean(times <= last - first):
+            times = times + first
+        elif 1 / self.sfreq < abs(first) < last - first:
+            self.notes.append(
+                f"Took event times to be on the time column, which starts at {first:g}."
+            )
+        return self.clock.positions(times) / self.sfreq
 
     def annotate(self, event: Event) -> None:
         """File an annotation as a break, a bad segment or an event."""
@@ -99,21 +117,29 @@ class Epoched(Signals):
     feature_names: tuple[str, ...] | None = None
 
 
-def level_changes(levels: Array) -> tuple[Array, Array]:
-    """Where each stretch of equal values starts, and how many samples it lasts."""
-    starts = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
-    return starts, np.diff(starts, append=len(levels))
+def level_changes(levels: Array) -> Array:
+    """Where each stretch of equal values starts."""
+    return np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
 
 
 def numbered_channels(count: int) -> list[str]:
     return [f"Ch{i + 1}" for i in range(count)]
 
 
-def marker_events(codes: Array, sfreq: float) -> list[Event]:
-    """Events from one code for each sample: one wherever a code other than 0 or blank begins."""
-    starts, lengths = level_changes(codes)
+def marker_events(
+    codes: Array, sfreq: float, restarts: Sequence[int] = (), zero_may_be_class: bool = False
+) -> list[Event]:
+    """Events from one code for each sample: one wherever a code other than 0 or blank begins.
+
+    A code that goes on also begins anew at each of ``restarts``. Where labels are held for long
+    stretches rather than pulsed, ``zero_may_be_class`` makes 0 a code like any other.
+    """
+    starts = np.union1d(level_changes(codes), restarts).astype(int)
+    lengths = np.diff(starts, append=len(codes))
+    wanted = ~np.isin(codes[starts], (NO_LABEL, "0"))
+    if zero_may_be_class and wanted.any() and np.median(lengths[wanted]) > _LONGEST_PULSE * sfreq:
+        wanted = codes[starts] != NO_LABEL
     return [
         Event(start / sfreq, str(codes[start]), length / sfreq if length > 1 else 0.0)
-        for start, length in zip(starts.tolist(), lengths.tolist(), strict=True)
-        if codes[start] not in (NO_LABEL, "0")
+        for start, length in zip(starts[wanted].tolist(), lengths[wanted].tolist(), strict=True)
     ]

@@ -15,15 +15,41 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with ``\\n`` line ends."""
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """The file's text with ``\\n`` line ends.
+
+    A file does not say which code page it is in. With ``notes``, text that is not Unicode is
+    read as Windows-1252 and a sentence saying so is added; without, it is refused.
+    """
     try:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    encoding = _encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not {encoding} text. Save it as UTF-8.") from error
+        line = content[: error.start].count(b"\n") + 1
+        if notes is None or encoding != "utf-8":
+            raise InputError(
+                f"{path} is not {encoding} text: see line {line}. Save it as UTF-8."
+            ) from error
+        notes.append("Read text that is not UTF-8 as Windows-1252; if names look wrong, use UTF-8.")
+        text = content.decode("cp1252", errors="replace")
+    # Old DOS tools end a file with Ctrl-Z, and joining files repeats the byte-order mark.
+    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
+    # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
+    even, odd = content[:400:2], content[1:400:2]
+    if 2 * odd.count(0) > len(odd) and not even.count(0):
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even) and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8"

@@ -24,6 +24,16 @@ def parse_unit(text: str) -> str | None:
     return next((u for u, names in _SPELLINGS.items() if text.strip().casefold() in names), None)
 
 
+def to_one_unit(signal: Array, units: list[str | None]) -> str | None:
+    """Scale the rows of ``signal`` in place to the most frequent of their units, and return it."""
+    known = [unit for unit in units if unit]
+    target = max(known, key=known.count, default=None)
+    for row, unit in zip(signal, units, strict=True):
+        if unit and target and unit != target:
+            row *= MICROVOLTS[unit] / MICROVOLTS[target]
+    return target if 2 * len(known) >= len(units) else None
+
+
 def amplitude(X: Array) -> float:
     """The median standard deviation of the live channels in a sample of trials; NaN if none."""
     sample = X[:: max(1, len(X) // _SAMPLED_TRIALS)]

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.data.discovery import Source
-from eegdl.data.readers import read_file
+from eegdl.data.readers import reading
+from eegdl.data.readers.event_files import read_with_events
 from eegdl.data.request import Request
 from eegdl.data.settings import DataSettings
 from eegdl.data.signals import Epoched, Recording
@@ -61,10 +62,12 @@ class Dataset:
 
         return sorted(sources, key=key)
 
-    def read(self, source: Source, request: Request) -> Recording | Epoched:
+    def read(self, source: Source, root: Path, request: Request) -> Recording | Epoched:
+        """One file, with the events or labels that other files hold for it."""
         if self.reader is None:
-            return read_file(source.path, request)
-        signals: Recording | Epoched = _function(self.reader)(source, request)
+            return read_with_events(source, root, request)
+        with reading(source.path):
+            signals: Recording | Epoched = _function(self.reader)(source, request)
         return signals
 
 
@@ -73,6 +76,47 @@ _ANY_FILES = Dataset(args=("cnt_bits",))
 DATASETS = {
     "physionet": Dataset(
         {"pattern": "{subject}R{run:2}.edf"}, downloader="physionet.download", args=("base_url",)
+    ),
+    "bci-iv-2a": Dataset(
+        {
+            "pattern": "A{subject:2}{session:1}.gdf",
+            "classes": {"left": "769", "right": "770", "feet": "771", "tongue": "772"},
+            "tmax": 4.0,
+        },
+        reader="bci_competition.read_iv_2a",
+        sessions=("T", "E"),
+        args=("keep_rejected",),
+    ),
+    "bci-iv-2b": Dataset(
+        {
+            "pattern": "B{subject:2}{session:2}?.gdf",
+            "classes": {"left": "769", "right": "770"},
+            "tmax": 4.0,
+        },
+        reader="bci_competition.read_iv_2b",
+        args=("keep_rejected",),
+    ),
+    "bci-iii-iva": Dataset(
+        {
+            "pattern": "data_set_IVa_{subject}.mat",
+            "classes": {"hand": "1", "foot": "2"},
+            "tmax": 3.5,
+        },
+        reader="bci_competition.read_iii_iva",
+    ),
+    "gigadb": Dataset(
+        {"pattern": "s{subject}.mat", "tmin": 0.0, "tmax": 3.0}, reader="gigadb.read"
+    ),
+    "tsinghua-benchmark": Dataset(
+        {"pattern": "S{subject}.mat", "tmin": 0.0, "tmax": 5.0}, reader="tsinghua.read"
+    ),
+    "seed-features": Dataset(
+        {
+            "pattern": "{subject}_*.mat",
+            "classes": {"negative": "-1", "neutral": "0", "positive": "1"},
+        },
+        reader="seed.read",
+        args=("feature",),
     ),
 }
 

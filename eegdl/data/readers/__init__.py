@@ -1,9 +1,12 @@
 """One reader for each file format. Each is imported when a file needs it."""
 
 import importlib
+import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 from eegdl.data.request import Request
@@ -82,6 +85,19 @@ def reading(path: Path) -> Iterator[None]:
         raise damaged(
             path, f"it cannot be read as {suffix_of(path)} ({_first_line(error)})"
         ) from error
+
+
+@contextmanager
+def silenced(logger_name: str) -> Iterator[list[logging.LogRecord]]:
+    """Keep a library's log off the terminal, and yield its records."""
+    logger, handler = logging.getLogger(logger_name), BufferingHandler(sys.maxsize)
+    propagated, logger.propagate = logger.propagate, False
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = propagated
 
 
 def _first_line(error: Exception) -> str:

@@ -1,12 +1,14 @@
 """EDF, EDF+ and BDF, with the checks on the header that MNE only warns about or skips."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import mne
 
 from eegdl.data.readers import damaged
-from eegdl.data.readers.from_mne import from_raw, mne_warnings
+from eegdl.data.readers.from_mne import from_raw, mne_warnings, omitted_annotations
+from eegdl.data.readers.roles import find_role
 from eegdl.data.request import Request
 from eegdl.data.signals import Recording
 from eegdl.errors import InputError
@@ -49,7 +51,12 @@ def read_edf(path: Path, request: Request) -> Recording:
         raise InputError(f"{path} holds {actual} data under another suffix: rename it.")
     if header.may_have_gaps:
         _refuse_gaps(path, header, n_held)
-    read = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
+    named = "marker" in request.settings.variables
+    marker = find_role("marker", header.labels, request, str(path)) if named else None
+    read = partial(
+        mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf,
+        stim_channel=marker or "auto",
+    )
     latin = False
     with mne_warnings() as caught:
         try:
@@ -61,11 +68,7 @@ def read_edf(path: Path, request: Request) -> Recording:
     recording = from_raw(raw, path)
     if latin:
         recording.notes.append("Read annotations that are not UTF-8 as Latin-1.")
-    recording.notes += [
-        f"Ignored {found[1]} annotation(s) outside the recording."
-        for warning in caught
-        if (found := re.match(r"Omitted (\d+) annotation", str(warning.message)))
-    ]
+    recording.notes += omitted_annotations(caught)
     pairs = zip(header.labels, header.samples, strict=True)
     if len({count for label, count in pairs if "Annotations" not in label}) > 1:
         recording.notes.append(f"Brought channels of mixed rates to {recording.sfreq:g} Hz.")

@@ -2,18 +2,21 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from eegdl.data.discovery import Source
-from eegdl.data.readers import TEXT_SUFFIXES, reading, stem_of, suffix_of
+from eegdl.data.readers import TEXT_SUFFIXES, read_file, reading, stem_of, suffix_of
+from eegdl.data.readers.bids import is_bids, mark_channels, sidecar
 from eegdl.data.readers.variables import Variables, as_codes
 from eegdl.data.request import Request
-from eegdl.data.signals import Epoched, Event, Recording
+from eegdl.data.signals import NO_LABEL, Epoched, Event, Recording
 from eegdl.errors import InputError, listing, unknown
 
 _SIBLINGS = ("-eve.fif", "_eve.fif", "-eve.fif.gz", "_events.tsv", "_events.csv", "-events.csv")
+_EVENT_ROLES = ("y", "onset", "sample", "duration")
 _KIND_OF_FILE = re.compile(r"[-_](raw|eeg)$")
 
 
@@ -29,19 +32,33 @@ def event_file_of(source: Source, root: Path, template: str | None) -> Path | No
     return next((place for place in places if place.is_file()), None)
 
 
-def attach_events(
-    signals: Recording | Epoched, source: Source, root: Path, request: Request
-) -> None:
-    """Replace the events or labels of ``signals`` by those of its event file, if it has one."""
-    template = request.settings.events
+def read_with_events(source: Source, root: Path, request: Request) -> Recording | Epoched:
+    """Read a file. If it has an event file, that replaces its own events or labels."""
+    settings = request.settings
+    template, in_bids = settings.events, is_bids(source.path)
     path = event_file_of(source, root, template)
     if path is None and template and not request.predicting:
         raise InputError(
             f"data.events asks for {_filled_in(template, source)} to go with {source.path}, but "
             "it is not in that file's folder, in data.path or in the working folder."
         )
-    if path is None or (template is None and isinstance(signals, Epoched)):
-        return
+    if path is None and in_bids:
+        path = sidecar(source.path, "events")
+    if path:
+        own = {role: name for role, name in settings.variables.items() if role not in _EVENT_ROLES}
+        settings = replace(settings, variables=own)
+    signals = read_file(source.path, replace(request, settings=settings))
+    if in_bids:
+        mark_channels(signals, source.path)
+    if path and (template or isinstance(signals, Recording)):
+        _attach(signals, path, source, request)
+    if in_bids and isinstance(signals, Recording):
+        # In BIDS, n/a marks a row that is no trial, rather than a trial of unknown class.
+        signals.events = [event for event in signals.events if event.code != NO_LABEL]
+    return signals
+
+
+def _attach(signals: Recording | Epoched, path: Path, source: Source, request: Request) -> None:
     with reading(path):
         events, labels = _read(path, signals, request)
         if isinstance(signals, Epoched):

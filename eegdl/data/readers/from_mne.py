@@ -1,5 +1,7 @@
 """MNE's ``Raw`` and ``Epochs`` as this package's types."""
 
+import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -25,9 +27,24 @@ _TRIGGER_BITS = 0xFFFF
 @contextmanager
 def mne_warnings() -> Iterator[list[warnings.WarningMessage]]:
     """Collect MNE's warnings instead of printing them: some are its only sign of a cut file."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
-        warnings.simplefilter("always")
-        yield caught
+
+    def mute(record: logging.LogRecord) -> bool:
+        return False
+
+    # MNE also prints its warnings whenever a log file is set.
+    mne.utils.logger.addFilter(mute)
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
+            warnings.simplefilter("always")
+            yield caught
+    finally:
+        mne.utils.logger.removeFilter(mute)
+
+
+def omitted_annotations(caught: list[warnings.WarningMessage]) -> list[str]:
+    """A note if MNE left out annotations that lie outside the samples."""
+    found = (re.match(r"Omitted ([0-9]+) annotation", str(warning.message)) for warning in caught)
+    return [f"Ignored {counted(int(n[1]), 'event')} outside the recording." for n in found if n]
 
 
 def from_raw(raw: Any, path: Path | None = None) -> Recording:
@@ -108,6 +125,6 @@ def _triggers(raw: Any, recording: Recording, path: Path | None) -> set[tuple[in
         levels = levels.round().astype(np.int64)
         if path and path.suffix.lower() == ".bdf":
             levels &= _TRIGGER_BITS
-        starts, _ = level_changes(levels)
+        starts = level_changes(levels)
         found |= {(int(start), str(levels[start])) for start in starts if levels[start]}
     return found

@@ -5,7 +5,7 @@ from pathlib import Path
 import mne
 
 from eegdl.data.readers import damaged
-from eegdl.data.readers.from_mne import from_epochs, from_raw, mne_warnings
+from eegdl.data.readers.from_mne import from_epochs, from_raw, mne_warnings, omitted_annotations
 from eegdl.data.request import Request
 from eegdl.data.signals import Epoched, Recording
 
@@ -29,5 +29,12 @@ def read_fif(path: Path, request: Request) -> Recording | Epoched:
 
 
 def read_gdf(path: Path, request: Request) -> Recording:
-    with mne_warnings():
-        return from_raw(mne.io.read_raw_gdf(path), path)
+    with mne_warnings() as caught:
+        raw = mne.io.read_raw_gdf(path)
+    # MNE reads a short table of events without a word, and may repeat one code for all of them.
+    count, *columns = raw._raw_extras[0].get("events") or [0]
+    if any(len(column) != count for column in columns):
+        raise damaged(path, "it ends inside its table of events")
+    recording = from_raw(raw, path)
+    recording.notes += omitted_annotations(caught)
+    return recording

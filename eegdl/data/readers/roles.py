@@ -10,8 +10,8 @@ from eegdl.errors import InputError, check_choice, listing, unknown
 USUAL_NAMES = {
     "X": ("x", "data", "eeg", "signal", "signals", "epochs", "eegdata", "cnt"),
     "y": (
-        *("y", "label", "labels", "class", "classes", "classlabel", "classlabels", "truey"),
-        *("target", "targets", "trialtype", "condition"),
+        *("label", "labels", "class", "classes", "classlabel", "classlabels", "truey"),
+        *("target", "targets", "trialtype", "condition", "y"),
     ),
     "sfreq": ("sfreq", "fs", "srate", "samplingrate", "samplerate", "fsample"),
     "ch_names": ("chnames", "channelnames", "channels", "clab", "chanlocslabels", "electrodes"),
@@ -22,20 +22,41 @@ USUAL_NAMES = {
     "tmin": ("tmin",),
     "unit": ("unit", "units"),
     "feature_names": ("featurenames",),
-    "time": ("time", "timestamp", "timestamps", "times", "seconds", "t", "lsltimestamp"),
+    "time": (
+        "time",
+        "timestamp",
+        "timestamps",
+        "times",
+        "seconds",
+        "t",
+        "lsltimestamp",
+        "timems",
+        "timesec",
+        "timestampms",
+        "datetime",
+    ),
     "marker": (
         *("marker", "markers", "marker0", "markerchannel", "markervalueint", "trigger"),
         *("triggers", "trig", "stim", "stimulus", "event", "events", "eventid", "eventcode"),
     ),
-    "onset": ("onset", "onsets"),
+    "onset": ("onset", "onsets", "onsetms", "onsetsec", "start", "starttime"),
     "sample": ("sample", "samples", "pos", "latency", "position"),
-    "duration": ("duration",),
+    "duration": ("duration", "durations", "durationms"),
 }
+# Counters, second clocks and the like, and columns without a name.
+_BOOKKEEPING = re.compile(
+    r"[0-9]{0,3}|unnamed[0-9]*|id|row|(sample)?(index|number|num|no)|samples?|(eeg)?counter"
+    r"|.*timestamps?|time|date|marker.*|event(date|duration)|notused[0-9]*|other[0-9]*"
+)
 
 
 def plain(name: str) -> str:
     """Without letter case, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name)).casefold()
+
+
+def is_bookkeeping(name: str) -> bool:
+    return not name.isdigit() and _BOOKKEEPING.fullmatch(plain(name)) is not None
 
 
 def find_role(role: str, names: Sequence[str], request: Request, where: str) -> str | None:
@@ -58,6 +79,8 @@ def find_role(role: str, names: Sequence[str], request: Request, where: str) -> 
         matches = [name for name in free if plain(name) == usual] or [
             name for name in free if plain(name.rpartition(".")[2]) == usual
         ]
+        # OpenBCI has both "Timestamp" and "Timestamp (Formatted)".
+        matches = [name for name in matches if name.casefold() == usual] or matches
         if len(matches) > 1:
             raise InputError(
                 f"In {where}, any of {listing(matches)} could be {role}. "

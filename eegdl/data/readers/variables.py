@@ -125,7 +125,10 @@ def from_variables(
         "notes": notes,
     }
     if X.ndim == 2:
-        return Recording.from_array(X, events=_events(variables, X, facts["sfreq"]), **facts)
+        named = {group: variables.texts(group) or () for group in GROUPS}
+        groups = {group: names[0] for group, names in named.items() if len(set(names)) == 1}
+        events = _events(variables, X, facts["sfreq"])
+        return Recording.from_array(X, events=events, groups=groups, **facts)
     if not features and not request.settings.axes and ch_names is None and n_chans > X.shape[2]:
         notes.append(f"Read X as {n_chans} channels of {X.shape[2]} samples; see data.axes.")
     return Epoched(
@@ -176,8 +179,8 @@ def _unit(variables: Variables) -> str | None:
 def _events(variables: Variables, X: Array, sfreq: float) -> list[Event]:
     if (events := variables.events(sfreq)) is not None:
         return events
-    markers = variables.get("marker")
-    markers = variables.get("y") if markers is None else markers
+    role = "marker" if variables.name("marker") else "y"
+    markers = variables.get(role)
     if markers is None:
         return []
     if markers.size != X.shape[1]:
@@ -187,7 +190,8 @@ def _events(variables: Variables, X: Array, sfreq: float) -> list[Event]:
             "no times. Trials need the shape (trials, channels, times); for a recording, name the "
             "events' positions in data.variables as {sample: NAME} or {onset: NAME}."
         )
-    return marker_events(np.array(as_codes(markers.ravel())), sfreq)
+    codes = np.array(as_codes(markers.ravel()))
+    return marker_events(codes, sfreq, zero_may_be_class=role == "y")
 
 
 def _as_told(X: Array, axes: list[str]) -> Array:

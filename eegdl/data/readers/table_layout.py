@@ -1,0 +1,104 @@
+"""Working out how a text table is laid out: separator, decimal mark, header, first row."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from eegdl.data.readers.roles import USUAL_NAMES, plain
+from eegdl.data.units import parse_unit
+
+MISSING = ("", "nan", "NaN", "NAN", "n/a", "N/A", "NA", "#N/A", "null", "NULL")
+SPACES = " "
+
+_SEPARATORS = ("\t", ";", "|", ",")
+_NUMBER = re.compile(r"[-+\u2212]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_MOST_LINES_ABOVE = 200
+_SAMPLED_LINES = 200
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``header`` and ``start`` index the lines; ``width`` is the usual number of cells."""
+
+    separator: str
+    decimal: str
+    width: int
+    header: int | None
+    start: int
+
+
+def cells(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == SPACES else line
+    row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip() for cell in row]
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def find_layout(lines: list[str]) -> Layout:
+    """``lines`` holds no blank lines. Titles are at the top, so the second half sets the norm."""
+    body = lines[len(lines) // 2 :]
+    body = body[:: max(1, len(body) // _SAMPLED_LINES)]
+    separator = _separator(body)
+    rows = [cells(line, separator) for line in body]
+    width = _usual([len(row) for row in rows])
+    columns = [[row[i] for row in rows if row[i:] and row[i] not in MISSING] for i in range(width)]
+    numeric = [i for i, c in enumerate(columns) if 2 * sum(map(is_number, c)) > len(c)]
+    top = [cells(line, separator) for line in lines[:_MOST_LINES_ABOVE]]
+    header = _header(top, numeric, width, n_filled=sum(map(bool, columns)))
+    if header is None:
+        start = next((i for i, row in enumerate(top) if _is_data(row, numeric)), 0)
+    else:
+        start = header + 1
+    numbers = [cell for row in rows + top[start:] for cell in row if is_number(cell)]
+    commas, points = (sum(mark in cell for cell in numbers) for mark in ",.")
+    return Layout(separator, "," if commas > points else ".", width, header, start)
+
+
+def is_unit_row(row: list[str]) -> bool:
+    filled = [cell.strip("()[]") for cell in row if cell]
+    return 2 * sum(parse_unit(cell) is not None for cell in filled) >= max(len(filled), 1)
+
+
+def _usual(counts: list[int]) -> int:
+    tally = Counter(counts)
+    return max(tally, key=lambda count: (tally[count], count))
+
+
+def _separator(body: list[str]) -> str:
+    for separator in _SEPARATORS:
+        if _usual([len(cells(line, separator)) for line in body]) > 1:
+            return separator
+    spaced = [cells(line, SPACES) for line in body]
+    if all(len(row) > 1 and is_number(row[0]) for row in spaced):
+        return SPACES
+    return ","
+
+
+def _is_data(row: list[str], numeric: list[int]) -> bool:
+    values = [row[i] for i in numeric if row[i:] and row[i] not in MISSING]
+    return bool(values) and all(map(is_number, values)) and 2 * len(values) >= len(numeric)
+
+
+def _header(top: list[list[str]], numeric: list[int], width: int, n_filled: int) -> int | None:
+    if not numeric:
+        # Where all is text, only a known name tells the header from a label.
+        known = {*USUAL_NAMES["y"], *USUAL_NAMES["marker"]}
+        return next((i for i, row in enumerate(top) if known & set(map(plain, row))), None)
+    first_data = next((i for i, row in enumerate(top) if _is_data(row, numeric)), len(top))
+    # One name may be blank: that of pandas' index column.
+    fewest = max(n_filled - 1, min(n_filled, 2))
+    candidates = [
+        i
+        for i, row in enumerate(top[:first_data])
+        if sum(map(bool, row)) >= fewest and not is_unit_row(row)
+    ]
+
+    def likeness(i: int) -> tuple[bool, int, int]:
+        words = sum(bool(cell) and not is_number(cell) for cell in top[i])
+        return width - 1 <= len(top[i]) <= width + 1, min(words, n_filled), i
+
+    return max(candidates, key=likeness, default=None)
