@@ -61,6 +61,12 @@ class ClassMap:
         present = set(codes)
         return {code for rule in self._rules for code in _matching(rule.code, present)}
 
+    def near_misses(self, unused: Iterable[str]) -> list[str]:
+        """Those of ``unused`` that differ from a code of a class only in case or spaces."""
+        exact = {rule.code for rule in self._rules}
+        loose = {_key(code) for code in exact}
+        return sorted(code for code in unused if code not in exact and _key(code) in loose)
+
 
 def _rule(name: str, written: str) -> _Rule:
     if match := _IN_RUNS.fullmatch(written):

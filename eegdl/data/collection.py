@@ -1,6 +1,7 @@
 """Gathering files one by one into ``Trials``, and saying why when that gives nothing."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Collection:
         X = merged.X
         if not (kept.all() and channels.all()):
             X = X[np.ix_(kept, channels)]
-        rows = {key: values[kept] for key, values in _join_rows(pieces).items()}
+        rows: dict[str, Any] = {key: column[kept] for key, column in _join_rows(pieces).items()}
         labels = rows.pop("label").tolist()
         classes = self._classes(set(labels) - {NO_LABEL})
         index = {name: i for i, name in enumerate(classes)}

@@ -138,7 +138,10 @@ def read_trials(recording: Recording, channels: list[int], starts: Array, n_time
     whole = recording.read(channels, 0, recording.n_times) if fits else None
     for trial, start in zip(X, starts.tolist(), strict=True):
         stop = start + n_times
-        trial[:] = recording.read(channels, start, stop) if whole is None else whole[:, start:stop]
+        values = recording.read(channels, start, stop) if whole is None else whole[:, start:stop]
+        # Values beyond float32 become infinite, and their trials are dropped later.
+        with np.errstate(over="ignore"):
+            trial[:] = values
     return X
 
 

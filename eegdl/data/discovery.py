@@ -20,16 +20,16 @@ _COMPANION = re.compile(
     r"|sha\d+sums|md5sums)$|(raw|epo|eeg)-\d+$|_split-(?!0*1_)\d+_eeg$",
     re.IGNORECASE,
 )
+# For each group, the ways to name it in order of trust. P300 is a paradigm, not a participant.
 _NAMED = {
-    "subject": re.compile(
-        r"(?<![a-z])sub-([a-z0-9]+)"
-        r"|(?<![a-z])((?:subject|subj|sub|participant|patient|s|p)[-_ ]?[0-9]+)",
-        re.IGNORECASE,
+    "subject": (
+        r"sub-([a-z0-9]+)",
+        r"((?:subject|subj|sub|participant|patient)[-_ ]?[0-9]+)",
+        r"(s[-_]?[0-9]+)",
+        r"(p(?!300)[-_]?[0-9]+)",
     ),
-    "session": re.compile(
-        r"(?<![a-z])ses-([a-z0-9]+)|(?<![a-z])(?:session|sess|ses|day)[-_ ]?([0-9]+)", re.IGNORECASE
-    ),
-    "run": re.compile(r"(?<![a-z])(?:run[-_ ]?|r)([0-9]+)", re.IGNORECASE),
+    "session": (r"ses-([a-z0-9]+)", r"(?:session|sess|ses|day)[-_ ]?([0-9]+)"),
+    "run": (r"run[-_ ]?([0-9]+)", r"r([0-9]+)"),
 }
 _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code", "stimuli", "phenotype"}
 
@@ -148,17 +148,28 @@ def _likely(sources: list[Source], notes: Notes) -> list[Source]:
     return sources
 
 
+def _named(group: str, text: str) -> re.Match[str] | None:
+    found = (re.search(f"(?<![a-z]){way}", text, re.IGNORECASE) for way in _NAMED[group])
+    return next((match for match in found if match), None)
+
+
 def _guess_fields(sources: list[Source]) -> None:
-    for group, regex in _NAMED.items():
-        found = [regex.search(source.name) for source in sources]
+    for group in GROUPS:
+        found = [_named(group, source.name) for source in sources]
         for source, match in zip(sources, found, strict=True):
             if match and (all(found) or group == "session"):
-                source.guessed[group] = match[match.lastindex or 0]
-    if "subject" not in sources[0].guessed:
-        for source in sources:
-            folder, slash, _ = source.name.partition("/")
-            if slash and not any(_NAMED[group].match(folder) for group in ("session", "run")):
-                source.guessed["subject"] = folder
+                source.guessed[group] = match[1]
+    if "subject" in sources[0].guessed:
+        return
+    for source in sources:
+        folder, slash, _ = source.name.partition("/")
+        if slash and not (_named("session", folder) or _named("run", folder)):
+            source.guessed["subject"] = folder
+            continue
+        # data.path may point into one subject's folder.
+        above = source.path.absolute().parents[source.name.count("/")].name
+        if (match := _named("subject", above)) and match[0] == above:
+            source.guessed["subject"] = match[1]
 
 
 def _number_runs(sources: list[Source]) -> None:

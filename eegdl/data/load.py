@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from eegdl.arguments import construct
 from eegdl.data.collection import Collection
 from eegdl.data.datasets import DATASETS, SIMULATORS, Dataset, find_dataset
@@ -115,7 +117,7 @@ def _load_object(source: Any, request: Request) -> Trials:
             file_layout=source.file_layout or trials.file_layout,
             notes=(*source.notes, *(note for note in trials.notes if note not in source.notes)),
         )
-    return trials
+    return replace(trials, file=np.full(len(trials), ""))
 
 
 def _load_files(root: Path, dataset: Dataset, request: Request) -> Trials:

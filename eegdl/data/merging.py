@@ -35,8 +35,9 @@ def merge(pieces: list[Piece], request: Request, notes: Notes) -> Merged:
     n_times = _shared_length(pieces, sfreq, notes)
     ends = np.cumsum([len(piece) for piece in pieces]).tolist()
     blocks = [slice(end - len(piece), end) for piece, end in zip(pieces, ends, strict=True)]
-    X = np.empty((ends[-1], len(ch_names), n_times), dtype=np.float32)
-    spans = np.empty(X.shape[:2])
+    # The trials of a single file need no copy.
+    X = np.empty((ends[-1] if len(pieces) > 1 else 0, len(ch_names), n_times), dtype=np.float32)
+    spans = np.empty((ends[-1], len(ch_names)))
     sizes = []
     for piece, block in zip(pieces, blocks, strict=True):
         part = piece.load()

@@ -156,6 +156,8 @@ def _plan_cuts(
             classes = dict.fromkeys(unlabelled, NO_LABEL) | classes
         else:
             notes.dropped(codes.count(NO_LABEL), "without a label", name)
+        if alike := request.classes.near_misses(set(codes) - classes.keys()):
+            notes.add(f"Did not use {listing(map(repr, alike))}, spelled almost as a class.", name)
         if classes:
             return cutting.at_events(recording, classes, request, name, notes)
         if not slide:
@@ -214,7 +216,8 @@ def _crop(epoched: Epoched, name: str, request: Request, notes: Notes) -> tuple[
     tmin, tmax = request.settings.tmin, request.settings.tmax
     sfreq, stored = epoched.sfreq, epoched.X.shape[2]
     origin = epoched.tmin or 0.0
-    if (tmin is None and tmax is None) or (request.predicting and request.labels_in_paths):
+    whole = request.predicting and (request.labels_in_paths or epoched.feature_names)
+    if whole or (tmin is None and tmax is None):
         return origin, slice(0, stored)
     if epoched.feature_names:
         raise InputError(f"{name} holds features, not signals: remove data.tmin and data.tmax.")

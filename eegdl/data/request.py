@@ -12,6 +12,7 @@ from eegdl.data.units import MICROVOLTS
 from eegdl.errors import InputError, check_choice
 
 GROUPS = ("subject", "session", "run")
+_LARGEST_NUMBER = 10**9
 
 
 @dataclass(frozen=True)
@@ -81,3 +82,5 @@ def _check_number(what: str, value: object, positive: bool = True) -> None:
         return
     if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
         raise InputError(f"{what} must be a {'positive ' * positive}number, not {value!r}.")
+    if abs(float(value)) > _LARGEST_NUMBER:
+        raise InputError(f"{what} is {value!r}, beyond the limit of {_LARGEST_NUMBER:,}.")

@@ -67,6 +67,7 @@ class Survey:
 def survey(signals: Recording | Epoched, source: Source) -> Survey:
     eeg = eeg_channels(signals)
     sample = _sample(signals, [signals.ch_names.index(name) for name in eeg])
+    sample[np.abs(sample) > np.finfo(np.float32).max] = np.nan
     problems = list(signals.notes)
     timeline = []
     if isinstance(signals, Recording):

@@ -1,6 +1,7 @@
 """Decoding text files as people save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from eegdl.errors import InputError
@@ -13,13 +14,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Western text has its accents one or two at a time. Longer runs of high bytes are another script,
+# and pairs that are valid UTF-8 mean that two encodings were mixed.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]")
 
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:
     """The file's text with ``\\n`` line ends.
 
-    A file does not say which code page it is in. With ``notes``, text that is not Unicode is
-    read as Windows-1252 and a sentence saying so is added; without, it is refused.
+    A file does not say which code page it is in. With ``notes``, text that looks Western is read
+    as Windows-1252 and a sentence saying so is added. Any other is refused.
     """
     try:
         content = path.read_bytes()
@@ -30,7 +34,7 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        if notes is None or encoding != "utf-8":
+        if notes is None or encoding != "utf-8" or _NOT_WESTERN.search(content):
             raise InputError(
                 f"{path} is not {encoding} text: see line {line}. Save it as UTF-8."
             ) from error

@@ -199,6 +199,17 @@ def test_renamed_brainvision_files_are_found(tmp_path):
     assert ".vhdr" in refusal(tmp_path / "new.eeg")
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_brainvision_text_in_other_encodings(tmp_path, encoding):
+    path = save(tmp_path / "a.vhdr", take(names=["C3", "Stirn ö"]))
+    for part in (path, path.with_suffix(".vmrk")):
+        text = part.read_text(encoding="utf-8").replace("Stimulus,S  1", "Comment,Füße")
+        part.write_text(text, encoding=encoding)
+    trials = load(path, classes={"feet": "Füße", "hands": "S2"}, tmax=1)
+    assert (trials.ch_names, trials.y.tolist()) == (("C3", "Stirn ö"), [0, 1] * 3)
+    assert_allclose(microvolts(trials), take(names=["C3", "Cz"]).trials(), atol=1e-4)
+
+
 def test_a_bids_tree_gives_groups_events_and_channel_status(tmp_path):
     root = tmp_path / "study [é]"
     for seed, (subject, session) in enumerate([("01", "a"), ("01", "b"), ("x2", "a")]):

@@ -101,6 +101,7 @@ def test_bad_arrays_are_refused_with_cause_and_file(tmp_path, changes, settings,
     ("settings", "cause"),
     [
         ({"tmin": 1, "tmax": 0.5}, "later than"),
+        ({"tmax": 1e300}, "limit"),
         ({"window": 0}, "positive"),
         ({"tmax": float("nan")}, "number"),
         ({"dataset": "physionett"}, "Did you mean 'physionet'"),
@@ -190,6 +191,7 @@ def test_patterns(tmp_path, pattern, path, fields):
         (["S10R1", "S2R2", "S2R10"], [("S2", "1", "2"), ("S2", "1", "10"), ("S10", "1", "1")]),
         (["bob/x", "ann/y", "ann/x"], [("ann", "1", "1"), ("ann", "1", "2"), ("bob", "1", "1")]),
         (["day2/x", "day1/x"], [("1", "1", "1"), ("1", "2", "1")]),
+        (["P300_p1", "P300_p2"], [("p1", "1", "1"), ("p2", "1", "1")]),
         (["morning", "evening"], [("1", "1", "1"), ("1", "1", "2")]),
     ],
 )

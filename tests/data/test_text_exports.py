@@ -256,6 +256,23 @@ def test_feature_tables_are_joined_by_column_name(tmp_path):
     assert_array_equal(trials.X[:, 0], [[0.5, 7], [0.25, 8], [0.125, 9]])
 
 
+@pytest.mark.parametrize("cell", ['"1,200.5"', '"1,200"', "(2.5)", "1 200"])
+def test_a_column_of_oddly_written_numbers_is_refused_not_skipped(tmp_path, cell):
+    message = refusal(write(tmp_path, f"size,age,label\n{cell},1,a\n{cell},2,b\n"))
+    assert cell.strip('"') in message
+
+
+@pytest.mark.parametrize("content", ["détente".encode() + b"\xe9", "отдых".encode("cp1251")])
+def test_mixed_encodings_and_other_scripts_are_not_guessed(tmp_path, content):
+    assert "line 3" in refusal(write(tmp_path, b"size,label\n1,a\n2," + content))
+
+
+def test_an_event_spelled_almost_as_a_class_is_noted(tmp_path):
+    text = CLEAN.replace(",1\n", ",Left\n", 1).replace(",1\n", ",left\n")
+    trials = load(write(tmp_path, text), classes={"a": "left", "b": "2"}, tmax=1)
+    assert (len(trials), noted(trials, "Did not use 'Left'")) == (3, True)
+
+
 def test_a_blank_feature_is_refused(tmp_path):
     assert "Line 3" in refusal(write(tmp_path, FEATURES.replace(",6,", ",,")))
 

@@ -1,7 +1,9 @@
 """BrainVision: a header, a file of samples and a file of markers."""
 
 import re
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -17,61 +19,83 @@ _MARKER_POSITION = re.compile(r"^Mk[0-9]+=[^,]*,[^,]*,([0-9]+)", re.MULTILINE)
 
 
 def read_brainvision(path: Path, request: Request) -> Recording:
-    header = read_text(path, notes=[])
+    notes: list[str] = []
+    header = _decode(path, notes)
     _check_channel_list(path, header)
-    # Renaming the three files leaves their old names in the header.
-    named, sibling = path.parent / (_entry(header, "DataFile") or ""), path.with_suffix(".eeg")
-    renamed = not named.is_file() and sibling.is_file()
-    data = sibling if renamed else named
-    if not data.is_file():
-        raise InputError(f"{path} names the data file {named.name}, which is not in its folder.")
+    data = _companion(path, _entry(header, "DataFile"), ".eeg", notes)
+    if data is None:
+        raise InputError(f"{path} needs {_entry(header, 'DataFile')}, which is not in its folder.")
     if data.stat().st_size == 0:
         raise damaged(path, f"its data file {data.name} is empty")
+    marker_file = _companion(path, _entry(header, "MarkerFile"), ".vmrk", notes)
+    markers = "" if marker_file is None else _decode(marker_file, notes)
+    if marker_file is None:
+        notes.append("There is no marker file (.vmrk).")
+    elif "[marker infos]" not in markers.casefold():
+        raise damaged(path, f"its marker file {marker_file.name} has no list of markers")
     with mne_warnings() as caught:
-        raw = mne.io.read_raw_brainvision(
-            path, overrides={"data_fname": data.name} if renamed else None
-        )
-    remarks = [str(warning.message) for warning in caught]
-    promised = int(_entry(header, "DataPoints") or 0)
-    if (_entry(header, "DataFormat") or "").upper() == "BINARY":
-        sample_bytes = _SAMPLE_BYTES[raw.orig_format] * len(raw.ch_names)
-        # Channels stored one after the other all shift if even a little is missing.
-        vectorised = (_entry(header, "DataOrientation") or "").upper() == "VECTORIZED"
-        if raw.n_times < promised or (data.stat().st_size % sample_bytes and not vectorised):
-            raise damaged(path, f"{data.name} ends after {raw.n_times} whole samples")
-    last_marker = _last_marker(path, header)
-    if not promised and last_marker - raw.n_times > min(raw.info["sfreq"], 0.02 * raw.n_times):
-        raise damaged(
-            path, f"it has a marker at sample {last_marker}, but {data.name} holds {raw.n_times}"
-        )
+        raw = _open(header, markers, data)
+    _check_length(path, header, markers, data, raw)
     recording = from_raw(raw, path)
-    recording.notes += omitted_annotations(caught)
-    if renamed:
-        recording.notes.append("Read the .eeg file of the header's own name, not the one it lists.")
-    recording.notes += [remark for remark in remarks if remark.startswith("MarkerFile")]
+    recording.notes += notes + omitted_annotations(caught)
     return recording
 
 
+def _decode(path: Path, notes: list[str]) -> str:
+    try:
+        return read_text(path, notes)
+    except InputError:
+        # The recorder writes its comments in the code page of the machine, whatever that is.
+        notes.append("Read text of unknown encoding as Latin-1.")
+        return path.read_text(encoding="latin-1")
+
+
 def _entry(header: str, key: str) -> str | None:
-    found = re.search(rf"^\s*{key}\s*=(.*)$", header, re.MULTILINE | re.IGNORECASE)
+    found = re.search(rf"^[ \t]*{key}[ \t]*=(.*)$", header, re.MULTILINE | re.IGNORECASE)
     return found[1].strip() if found else None
 
 
-def _last_marker(path: Path, header: str) -> int:
-    """Most headers give no length, so only the markers can show that samples are missing."""
-    places = path.parent / (_entry(header, "MarkerFile") or ""), path.with_suffix(".vmrk")
-    markers = next((place for place in places if place.is_file()), None)
-    if markers is None:
-        return 0
-    text = read_text(markers, notes=[])
-    if "[marker infos]" not in text.casefold():
-        raise damaged(path, f"its marker file {markers.name} has no list of markers")
-    return max(map(int, _MARKER_POSITION.findall(text)), default=0)
+def _companion(path: Path, listed: str | None, suffix: str, notes: list[str]) -> Path | None:
+    """Renaming the three files leaves their old names in the header."""
+    if listed and (path.parent / listed).is_file():
+        return path.parent / listed
+    if not path.with_suffix(suffix).is_file():
+        return None
+    notes.append(f"Read the {suffix} file of the header's own name: the one it lists is absent.")
+    return path.with_suffix(suffix)
+
+
+def _open(header: str, markers: str, data: Path) -> Any:
+    """MNE reads markers only in the system's encoding, so it gets copies that it can decode."""
+    with tempfile.TemporaryDirectory() as folder:
+        copies = Path(folder, "copy.vhdr"), Path(folder, "copy.vmrk")
+        for copy, text in zip(copies, (header, markers), strict=True):
+            copy.write_bytes(re.sub(r"(?mi)^Codepage=.*$", "Codepage=UTF-8", text).encode())
+        return mne.io.read_raw_brainvision(
+            copies[0],
+            overrides={
+                "data_fname": str(data.absolute()),
+                "marker_fname": copies[1].name if markers else False,
+            },
+        )
 
 
 def _check_channel_list(path: Path, header: str) -> None:
     """A header that ends inside its last channel would give that channel a wrong scale."""
-    count = _entry(header, "NumberOfChannels")
-    last = _entry(header, f"Ch{count}") if count else None
+    count = _entry(header, "NumberOfChannels") or ""
+    last = _entry(header, f"Ch{count}") if count.isdigit() else None
     if last is None or (last.count(",") < 3 and header.endswith(last)):
         raise damaged(path, "it does not list all of its channels")
+
+
+def _check_length(path: Path, header: str, markers: str, data: Path, raw: Any) -> None:
+    promised = int(_entry(header, "DataPoints") or 0)
+    binary = (_entry(header, "DataFormat") or "").upper() == "BINARY"
+    multiplexed = (_entry(header, "DataOrientation") or "").upper() == "MULTIPLEXED"
+    left_over = data.stat().st_size % (_SAMPLE_BYTES[raw.orig_format] * len(raw.ch_names))
+    if raw.n_times < promised or (binary and multiplexed and left_over):
+        raise damaged(path, f"{data.name} ends after {raw.n_times} whole samples")
+    # Most headers give no length, so only the markers can show that samples are missing.
+    last = max(map(int, _MARKER_POSITION.findall(markers)), default=0)
+    if not promised and last - raw.n_times > min(raw.info["sfreq"], 0.02 * raw.n_times):
+        raise damaged(path, f"a marker is at sample {last}, but {data.name} holds {raw.n_times}")

@@ -26,6 +26,8 @@ def holds_features(table: Table, roles: dict[str, str], request: Request) -> boo
     """Whether the rows are samples to classify rather than moments of a signal."""
     if request.settings.axes:
         return "features" in request.settings.axes
+    if request.settings.channels == [ALL_FEATURES]:
+        return True
     columns = _feature_columns(table, roles)
     if any(_is_channel(name) for name in columns):
         return False
@@ -98,7 +100,7 @@ def _grid(columns: list[str]) -> tuple[list[str], list[str], Array] | None:
         if len(found) != 1 or len(parts) < 2:
             return None
         parts.remove(found[0])
-        places[normalise_name(found[0]), "_".join(parts)] = index
+        places[normalise_name(found[0]), "_".join(parts).casefold()] = index
     electrodes, features = (list(dict.fromkeys(pair[i] for pair in places)) for i in (0, 1))
     if not columns or not len(columns) == len(places) == len(electrodes) * len(features):
         return None

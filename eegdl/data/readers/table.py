@@ -18,6 +18,7 @@ from eegdl.data.readers.table_layout import (
     SPACES,
     cells,
     find_layout,
+    is_meant_as_number,
     is_number,
     is_unit_row,
 )
@@ -27,6 +28,7 @@ from eegdl.data.trials import as_text
 from eegdl.errors import InputError
 
 _COMMENT_MARKS = ("#", "%", "//")
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
 _NOTHING = ' \t,;|"\u00a0'
 # The bytes, the text, its lines and the parsed numbers are in memory together.
 _MEMORY_PER_BYTE = 6
@@ -74,6 +76,7 @@ class Table:
         self.line_numbers = [number for number, line in rows if line != header]
         self._lines = [line for _, line in rows if line != header]
         self._check_widths()
+        self._check_commas()
         self._content = "\n".join(self._lines).encode()
 
     def __len__(self) -> int:
@@ -83,7 +86,7 @@ class Table:
         """Whether most of a sample of the column's filled cells are numbers."""
         index = self.names.index(name)
         filled = [row[index] for row in self._sample if row[index:] and row[index] not in MISSING]
-        return 2 * sum(map(is_number, filled)) >= len(filled)
+        return 2 * sum(map(is_meant_as_number, filled)) >= len(filled)
 
     def numbers(self, names: list[str]) -> Array:
         """(rows, columns) of floats, with NaN for blank cells."""
@@ -143,6 +146,16 @@ class Table:
                 raise self.fault(index, what)
         if len(self.names) > usual + 1 and any(self.names[usual + 1 :]):
             raise damaged(self.path, f"its rows have {usual} values for {len(self.names)} columns")
+
+    def _check_commas(self) -> None:
+        if (self._layout.separator, self._layout.decimal) != (",", ","):
+            return
+        numbers = [cell for row in self._sample for cell in row if "," in cell and is_number(cell)]
+        if numbers and all(_THOUSANDS.fullmatch(number) for number in numbers):
+            raise InputError(
+                f"In {self.path}, the comma of {numbers[0]!r} may mark decimals or thousands. "
+                "Save the numbers with a decimal point and without thousands separators."
+            )
 
     def _read(self, names: list[str], **options: Any) -> pd.DataFrame:
         separator = self._layout.separator

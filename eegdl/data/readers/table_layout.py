@@ -13,6 +13,9 @@ SPACES = " "
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _NUMBER = re.compile(r"[-+\u2212]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_ROUGH_NUMBER = re.compile(r"[^\w:]*\d[^A-Za-z:_]*")
+_DATE = re.compile(r"[0-9]+([-/.])[0-9]{1,2}\1[0-9]+")
+_OTHER_UNITS = ("-", "s", "sec", "ms", "hz", "a.u.", "db", "%")
 _MOST_LINES_ABOVE = 200
 _SAMPLED_LINES = 200
 
@@ -30,12 +33,19 @@ class Layout:
 
 def cells(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == SPACES else line
-    row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    row = next(
+        csv.reader([line.replace("\u00a0", " ")], delimiter=separator, skipinitialspace=True), []
+    )
     return [cell.strip() for cell in row]
 
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_meant_as_number(cell: str) -> bool:
+    """True also of ``1,200.5``, ``(3)`` and ``4 %``, which must be refused rather than skipped."""
+    return is_number(cell) or (_ROUGH_NUMBER.fullmatch(cell) is not None and not _DATE.match(cell))
 
 
 def find_layout(lines: list[str]) -> Layout:
@@ -60,7 +70,8 @@ def find_layout(lines: list[str]) -> Layout:
 
 def is_unit_row(row: list[str]) -> bool:
     filled = [cell.strip("()[]") for cell in row if cell]
-    return 2 * sum(parse_unit(cell) is not None for cell in filled) >= max(len(filled), 1)
+    units = [cell for cell in filled if parse_unit(cell) or cell.casefold() in _OTHER_UNITS]
+    return 2 * len(units) > len(filled) and not any(map(is_number, filled))
 
 
 def _usual(counts: list[int]) -> int:
