@@ -14,10 +14,14 @@ from eegdl.data.request import GROUPS
 from eegdl.data.trials import distinct, natural_key
 from eegdl.errors import InputError, listing
 
+# Never recordings: event files, MNE's other products, later parts of split files, and paperwork.
 _COMPANION = re.compile(
-    r"(^|[-_. ])(eve|events?|markers?|labels?|annot|annotations|ica|cov|trans|proj|ave|fwd|inv"
-    r"|channels|electrodes|scans|sessions|participants|info|readme|licen[cs]e|changes"
-    r"|sha\d+sums|md5sums)$|(raw|epo|eeg)-\d+$|_split-(?!0*1_)\d+_eeg$",
+    r"([-_](eve|annot|ica|cov|trans|proj|ave|fwd|inv)|(raw|epo|eeg)-\d+|_split-(?!0*1_)\d+_eeg)"
+    r"\.fif(\.gz)?$|[-_]events\.[ct]sv$|^(readme|licen[cs]e|changes|sha\d+sums|md5sums)\.txt$",
+    re.IGNORECASE,
+)
+_LIKELY_COMPANION = re.compile(
+    r"(^|[-_. ])(?<!with.)(events?|markers?|labels?|annotations|channels|participants|info)$",
     re.IGNORECASE,
 )
 # For each group, the ways to name it in order of trust. P300 is a paradigm, not a participant.
@@ -120,32 +124,30 @@ def _name(path: Path, root: Path) -> str:
 
 
 def _without_companions(sources: list[Source]) -> list[Source]:
-    """Leave out event files, later parts of split files and the like, unless nothing else is."""
-
-    def is_companion(path: Path) -> bool:
-        may_be = suffix_of(path) in (*TEXT_SUFFIXES, ".mat", ".fif", ".fif.gz")
-        return may_be and _COMPANION.search(stem_of(path)) is not None
-
-    return [source for source in sources if not is_companion(source.path)] or sources
+    return [source for source in sources if not _COMPANION.search(source.path.name)] or sources
 
 
 def _likely(sources: list[Source], notes: Notes) -> list[Source]:
     """Beside files that can only be EEG, tables and .mat files are usually something else."""
     sources = _without_companions(sources)
-    if any(
-        source.path.parent.name in ("eeg", "ieeg") and is_bids(source.path) for source in sources
-    ):
+    if any(s.path.parent.name in ("eeg", "ieeg") and is_bids(s.path) for s in sources):
         return [source for source in sources if is_bids(source.path)]
-    for doubtful in (TEXT_SUFFIXES, (".mat",)):
-        rest = [source for source in sources if suffix_of(source.path) not in doubtful]
-        if rest and len(rest) < len(sources):
-            skipped = [source.name for source in sources if suffix_of(source.path) in doubtful]
-            notes.add(
-                f"Did not read {counted(len(skipped), 'file')} beside the recordings "
-                f"({listing(skipped, 3)}); data.pattern can ask for them."
-            )
-            sources = rest
-    return sources
+
+    def doubt(source: Source) -> int:
+        suffix = suffix_of(source.path)
+        if suffix not in (".mat", *TEXT_SUFFIXES):
+            return 0
+        if _LIKELY_COMPANION.search(stem_of(source.path)):
+            return 3
+        return 1 if suffix == ".mat" else 2
+
+    least = min(map(doubt, sources))
+    if skipped := [source.name for source in sources if doubt(source) > least]:
+        notes.add(
+            f"Did not take {counted(len(skipped), 'file')} as recordings ({listing(skipped, 3)}); "
+            "data.pattern can ask for them."
+        )
+    return [source for source in sources if doubt(source) == least]
 
 
 def _named(group: str, text: str) -> re.Match[str] | None:

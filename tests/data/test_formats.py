@@ -107,6 +107,18 @@ def test_epoched_files_keep_their_time_axis(tmp_path, suffix):
     assert_allclose(microvolts(trials), written.trials(-0.2, 0.7), atol=1e-4)
 
 
+def test_eeglab_samples_in_a_separate_file(tmp_path):
+    written = take()
+    path = save(tmp_path / "a.set", written)
+    fields = {k: v for k, v in scipy.io.loadmat(path).items() if not k.startswith("__")}
+    scipy.io.savemat(path, fields | {"data": "a.fdt"}, appendmat=False)
+    samples = written.signal.T.astype("<f4").tobytes()
+    (tmp_path / "a.fdt").write_bytes(samples)
+    assert_allclose(microvolts(load(tmp_path, tmax=1)), written.trials(), atol=1e-4)
+    (tmp_path / "a.fdt").write_bytes(samples[:-16])
+    assert "a.set is damaged" in refusal(tmp_path, tmax=1)
+
+
 def test_an_eeglab_epoch_is_labelled_by_its_event_at_time_zero(tmp_path):
     def cell(*values):
         return np.array(values, dtype=object)

@@ -110,14 +110,14 @@ def from_variables(
         X = X[:, None]
     elif matlab:
         X = _by_lengths(X, labels, ch_names, where, notes)
-    n_chans = X.shape[X.ndim - 2]
+    n_chans, length = X.shape[-2:]
     if ch_names is not None and len(ch_names) != n_chans:
         raise InputError(
             f"X in {where} has shape {X.shape}, read as ({', '.join(_AXES[-X.ndim :])}), but there "
             f"are {len(ch_names)} channel names. If its axes are in another order, set data.axes."
         )
-    if features and len(features) != X.shape[-1]:
-        raise InputError(f"{where} has {len(features)} feature names for {X.shape[-1]} features.")
+    if features and len(features) != length:
+        raise InputError(f"{where} has {len(features)} feature names for {length} features.")
     facts: dict[str, Any] = {
         "ch_names": ch_names or numbered_channels(n_chans),
         "sfreq": _rate(variables, 1.0 if features else None),
@@ -125,12 +125,12 @@ def from_variables(
         "notes": notes,
     }
     if X.ndim == 2:
-        named = {group: variables.texts(group) or () for group in GROUPS}
+        named = {group: variables.texts(group) or [] for group in GROUPS}
         groups = {group: names[0] for group, names in named.items() if len(set(names)) == 1}
         events = _events(variables, X, facts["sfreq"])
         return Recording.from_array(X, events=events, groups=groups, **facts)
-    if not features and not request.settings.axes and ch_names is None and n_chans > X.shape[-1]:
-        notes.append(f"Read X as {n_chans} channels of {X.shape[-1]} samples; see data.axes.")
+    if not features and not request.settings.axes and ch_names is None and n_chans > length:
+        notes.append(f"Read X as {n_chans} channels of {length} samples; see data.axes.")
     return Epoched(
         X=X,
         codes=None if labels is None else _column("y", labels, len(X), where),
