@@ -1,4 +1,4 @@
-"""The one error that users are meant to see, and the wording it shares."""
+"""The errors that users are meant to see, and the wording they share."""
 
 import difflib
 from collections.abc import Iterable
@@ -30,3 +30,11 @@ def check_choice(what: str, given: object, choices: Iterable[object]) -> None:
     allowed = list(choices)
     if given not in allowed:
         raise unknown(what, given, allowed)
+
+
+class InputWarning(UserWarning):
+    """Something the user gave can be used, but is probably not what they meant."""
+
+
+class RunFailed(RuntimeError):
+    """The input was accepted, but no fold could be finished. The command line exits with 1."""

@@ -17,7 +17,7 @@ def digests(X: Array) -> Array:
     return np.frombuffer(hashed, dtype="<i8").copy()
 
 
-def leaking_copies(row_digests: Array, folds: Sequence[Fold]) -> dict[int, int]:
+def leaking_copies(row_digests: Array, trial: Array, folds: Sequence[Fold]) -> dict[int, int]:
     """Each copy's row, and the row of its first occurrence, for copies that cross a split."""
     leaking: set[int] = set()
     for fold in folds:
@@ -26,7 +26,9 @@ def leaking_copies(row_digests: Array, folds: Sequence[Fold]) -> dict[int, int]:
     rows = defaultdict(list)
     for row in np.flatnonzero(np.isin(row_digests, list(leaking))):
         rows[row_digests[row]].append(int(row))
-    return {copy: same[0] for same in rows.values() for copy in same[1:]}
+    return {
+        copy: same[0] for same in rows.values() for copy in same if trial[copy] != trial[same[0]]
+    }
 
 
 def describe_copies(trials: Trials, copies: dict[int, int]) -> list[str]:
@@ -34,7 +36,8 @@ def describe_copies(trials: Trials, copies: dict[int, int]) -> list[str]:
         subject = f"subject {trials.subject[row]}"
         return f"{trials.file[row]} ({subject})" if trials.file[row] else subject
 
-    pairs = Counter((place(copy), place(first)) for copy, first in copies.items())
+    places = {trials.trial[copy]: (place(copy), place(first)) for copy, first in copies.items()}
+    pairs = Counter(places.values())
     return [
         f"Dropped {count} duplicate trial(s) of {copy}: identical to trials of {first}, "
         "on the other side of a split."

@@ -230,3 +230,10 @@ def _encode(
         )
     index = {name: i for i, name in enumerate(names)}
     return np.array([index[label] for label in labels], dtype=np.int64), names
+
+
+def class_values(classes: Sequence[str]) -> Array:
+    """Class names as users get them back: whole numbers if that is what they all are."""
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in classes):
+        return np.array([int(name) for name in classes])
+    return np.array(classes)

@@ -13,6 +13,8 @@ _SMALLEST_PROBABILITY = 1e-9
 class EstimatorModule(nn.Module):
     """Maps inputs to the logarithm of the estimator's probabilities. It has no gradient."""
 
+    has_gradients = False
+
     def __init__(self, estimator: Estimator) -> None:
         super().__init__()
         self.estimator = estimator

@@ -23,6 +23,7 @@ class OneVsOne(nn.Module):
     variants consult, and the ends of a counterfactual search.
     """
 
+    has_gradients = False
     memory: Tensor
     memory_labels: Tensor
 

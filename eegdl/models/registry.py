@@ -18,7 +18,6 @@ class ModelSpec:
 
     ``factory`` is a constructor, or ``module:Class`` inside this package. ``features`` is the
     default ``features.kind``; ``ssvep_features`` replaces it when classes have frequencies.
-    ``gradients`` says whether the prediction can be explained by its gradient.
     """
 
     factory: str | Callable[..., Any]
@@ -27,7 +26,6 @@ class ModelSpec:
     ssvep_features: str | None = None
     kind: Literal["network", "autoencoder", "estimator"] = "network"
     signals_only: bool = False
-    gradients: bool = True
 
     def constructor(self) -> Callable[..., Any]:
         if not isinstance(self.factory, str):
@@ -41,7 +39,7 @@ def _on_features(factory: str, **settings: Any) -> ModelSpec:
 
 
 def _on_signals(factory: str) -> ModelSpec:
-    return ModelSpec(factory, kind="estimator", signals_only=True, gradients=False)
+    return ModelSpec(factory, kind="estimator", signals_only=True)
 
 
 _MODELS: dict[str, ModelSpec] = {
@@ -51,19 +49,18 @@ _MODELS: dict[str, ModelSpec] = {
     "podnet": ModelSpec("podnet:PodNet"),
     "mlp": _on_features("mlp:MLP"),
     "vaf": _on_features("vaf:VAFNet"),
-    "beta-vae": ModelSpec(
-        "beta_vae:BetaVAE", recipes.autoencoder, kind="autoencoder", gradients=False
-    ),
-    "ovo": _on_features("one_vs_one:OneVsOne", gradients=False),
-    "drcw-ovo": _on_features("one_vs_one:DrcwOvo", gradients=False),
-    "newaxovo": _on_features("one_vs_one:Newaxovo", gradients=False),
+    "beta-vae": ModelSpec("beta_vae:BetaVAE", recipes.autoencoder, kind="autoencoder"),
+    "ovo": _on_features("one_vs_one:OneVsOne"),
+    "drcw-ovo": _on_features("one_vs_one:DrcwOvo"),
+    "newaxovo": _on_features("one_vs_one:Newaxovo"),
     "enna": _on_features("enna:ENNA"),
     "cca": _on_signals("classical.cca:CCA"),
     "fbcca": _on_signals("classical.fbcca:FBCCA"),
     "csp-lda": _on_signals("classical.csp_lda:CspLda"),
     "riemann": _on_signals("classical.riemann:Riemann"),
-    "knn": _on_features("classical.knn:KNN", kind="estimator", gradients=False),
-    "svm": _on_features("classical.svm:SVM", kind="estimator", gradients=False),
+    "ws-aiec": ModelSpec("wsaiec.ensemble:WsAiec", kind="estimator"),
+    "knn": _on_features("classical.knn:KNN", kind="estimator"),
+    "svm": _on_features("classical.svm:SVM", kind="estimator"),
 }
 _BUILT_IN = frozenset(_MODELS)
 

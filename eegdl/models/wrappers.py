@@ -8,6 +8,8 @@ A network is a plain ``nn.Module`` from (batch, channels, times) to logits. It m
     called with all training inputs and labels.
 ``loss(x, y, class_weights)``
     a training loss of its own, in place of cross-entropy.
+``has_gradients = False``
+    the prediction is not a smooth function of the input, so gradient methods are refused.
 ``affine_split()``
     two modules whose composition is the network in evaluation mode, the first one affine.
     Explanations then run the first once instead of once for every step or perturbation.
@@ -26,6 +28,10 @@ def call_hook(network: nn.Module, name: str, *args: Any) -> None:
     hook = getattr(network, name, None)
     if hook is not None:
         hook(*args)
+
+
+def has_gradients(network: nn.Module) -> bool:
+    return all(getattr(module, "has_gradients", True) for module in network.modules())
 
 
 def affine_split(network: nn.Module) -> Split | None:

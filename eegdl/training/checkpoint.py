@@ -1,6 +1,7 @@
 """The checkpoint format: a whole decoder, from raw trials to class names."""
 
 from dataclasses import asdict, dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from torch import nn
 from eegdl import __version__
 from eegdl.arrays import Array
 from eegdl.data.settings import DataSettings
-from eegdl.errors import InputError
+from eegdl.errors import InputError, listing
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.wrappers import Ensemble
 from eegdl.training import storage
@@ -22,6 +23,8 @@ from eegdl.transforms.reference import Reference
 from eegdl.transforms.source import Source
 
 FORMAT = 1
+FILE_NAME = "model.ckpt"
+_WANDB = "wandb://"
 
 
 @dataclass
@@ -60,7 +63,11 @@ class Checkpoint:
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        content = storage.load(path)
+        return cls.from_bytes(storage.read(path), str(path))
+
+    @classmethod
+    def from_bytes(cls, stored: bytes, path: str = "The checkpoint") -> Self:
+        content = storage.loads(stored, path)
         if not (isinstance(content, dict) and "eegdl" in content and "format" in content):
             raise InputError(f"{path} is not an eegdl checkpoint.")
         if content["format"] != FORMAT:
@@ -96,3 +103,21 @@ class Checkpoint:
             content["trained_on"],
             content["simulated"],
         )
+
+
+def locate(reference: str | PathLike[str]) -> Path:
+    """The file behind a path, a fold's folder, a run with one fold, or a W&B artifact."""
+    if isinstance(reference, str) and reference.startswith(_WANDB):
+        import wandb
+
+        try:
+            reference = wandb.Api().artifact(reference.removeprefix(_WANDB)).download()
+        except Exception as error:
+            raise InputError(f"Cannot fetch {reference} from W&B: {error}") from error
+    path = Path(reference).expanduser()
+    if not path.is_dir():
+        return path
+    found = sorted([*path.glob(FILE_NAME), *path.glob(f"folds/*/{FILE_NAME}")])
+    if len(found) != 1:
+        raise InputError(f"{path} holds {len(found)} checkpoints. Name one: {listing(found, 6)}.")
+    return found[0]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pytorch_lightning as pl
 import torch
 
@@ -65,29 +64,39 @@ class EEGDataModule(pl.LightningDataModule):
         self.axes, self.shape = self.pipeline.axes, self.pipeline.shape
         self.oversampling, self.oversampling_args = oversampling, oversampling_args or {}
         self.batch_size, self.seed = batch_size, seed
-        self.uses_unlabelled_test_data = False
+        self.is_fitted = self.uses_unlabelled_test_data = False
         self.notes: list[str] = []
         self._inputs: dict[str, tuple[Array, Array]] = {}
 
     def setup(self, stage: str | None = None) -> None:
-        if self._inputs:
-            return
-        X, y = self.pipeline.fit_transform(self.trials, self.fold.train), self.labels("train")
+        if not self.is_fitted:
+            self._fit()
+        for side in SIDES:
+            if side not in self._inputs:
+                self._transform(side)
+
+    def _fit(self) -> None:
+        X = self.pipeline.fit_transform(self.trials, self.fold.train)
+        y = self.trials.y[self.fold.train]
         if self.oversampling:
             from eegdl.transforms.oversampling import oversample
 
             X, y, self.notes = oversample(
-                X, y, self.oversampling, seed=self.seed, args=self.oversampling_args
+                X,
+                y,
+                self.oversampling,
+                seed=self.seed,
+                args=self.oversampling_args,
+                classes=self.trials.classes,
             )
         self._inputs["train"] = X, y
-        for side in SIDES[1:]:
-            part = self.trials[getattr(self.fold, side)]
-            adapted = len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
-            self.uses_unlabelled_test_data |= adapted and side == "test"
-            self._inputs[side] = self.pipeline.transform(part.X, part.subject, part.session), part.y
+        self.is_fitted = True
 
-    def labels(self, side: str) -> Array:
-        return np.asarray(self.trials.y[getattr(self.fold, side)])
+    def _transform(self, side: str) -> None:
+        part = self.trials[getattr(self.fold, side)]
+        adapted = len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
+        self.uses_unlabelled_test_data |= adapted and side == "test"
+        self._inputs[side] = self.pipeline.transform(part.X, part.subject, part.session), part.y
 
     def inputs(self, side: str) -> tuple[Array, Array]:
         """What the model reads, and the labels, for train, validation, test or within."""

@@ -1,11 +1,14 @@
 """Fitting a model to one fold, as a training plan says."""
 
 import copy
+import json
 import logging
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -54,13 +57,23 @@ def data_module(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> EE
     )
 
 
-def fit(data: EEGDataModule, plan: TrainingPlan, seed: int) -> tuple[nn.Module, History]:
-    """The trained model, on the CPU in evaluation mode, and its first member's history."""
+def fit(
+    data: EEGDataModule,
+    plan: TrainingPlan,
+    seed: int,
+    start: Callable[[nn.Module, int], None] | None = None,
+) -> tuple[nn.Module, History]:
+    """The trained model, on the CPU in evaluation mode, and its first member's history.
+
+    ``start`` is given each untrained member and its number, to load weights into.
+    """
     members, histories = [], []
     for member in range(plan.model.ensemble or 1):
         data.seed = seed + member
         with seeded(seed + member), quiet_lightning():
             network = assemble(plan, data.pipeline, seed + member)
+            if start is not None:
+                start(network, member)
             histories.append(_train(network, data, plan))
         members.append(network.cpu().float().eval())
     data.seed = seed
@@ -86,10 +99,14 @@ def _train(network: nn.Module, data: EEGDataModule, plan: TrainingPlan) -> Histo
         if plan.balance.method == "weights":
             settings["class_weights"] = (len(y) / n_classes / np.bincount(y)).tolist()
         module = Classifier(network, n_classes, **settings)
-    callbacks = (
-        [EarlyStopping("val_loss", patience=optim.patience), _KeepBest()] if optim.patience else []
-    )
-    make_trainer(plan.trainer, callbacks).fit(module, datamodule=data)
+    callbacks: list[pl.Callback] = []
+    if optim.patience:
+        callbacks += [EarlyStopping("val_loss", patience=optim.patience), _KeepBest()]
+    with TemporaryDirectory(prefix="eegdl-") as scratch:
+        history = Path(scratch, "history.json")
+        args = {"default_root_dir": scratch, **plan.trainer}
+        make_trainer(args, [*callbacks, _SaveHistory(history)]).fit(module, datamodule=data)
+        module.history = json.loads(history.read_text()) if history.exists() else []
     if not all(weight.isfinite().all() for weight in network.parameters()):
         raise InputError("Training diverged: the weights are not finite. Lower optim.lr.")
     return module.history
@@ -100,7 +117,21 @@ def make_trainer(args: Mapping[str, Any], callbacks: list[pl.Callback]) -> pl.Tr
     if settings["devices"] == 1 and settings.get("num_nodes", 1) == 1:
         # A fold is a process of its own, even inside a SLURM job with many tasks.
         settings["plugins"] = [LightningEnvironment()]
+    elif settings.get("strategy", "auto") in ("auto", "ddp"):
+        # Plain DDP starts its processes by running the whole command again.
+        settings["strategy"] = "ddp_spawn"
     return pl.Trainer(callbacks=callbacks, **settings)
+
+
+class _SaveHistory(pl.Callback):
+    """Hands the history back through a file, since DDP trains in processes of its own."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if trainer.is_global_zero:
+            self.path.write_text(json.dumps(pl_module.history))
 
 
 class _KeepBest(pl.Callback):

@@ -74,12 +74,17 @@ class _Module(pl.LightningModule):
     def on_fit_start(self) -> None:
         self._call_with_training_set("before_fit")
 
-    def on_fit_end(self) -> None:
+    def on_train_end(self) -> None:
         self.network.eval()
         self._call_with_training_set("after_fit")
 
     def on_train_start(self) -> None:
         self.network.train()
+        # Frozen layers keep their batch statistics as well as their weights.
+        for module in self.network.modules():
+            weights = list(module.parameters())
+            if weights and not any(weight.requires_grad for weight in weights):
+                module.eval()
 
     def on_validation_epoch_end(self) -> None:
         averages = self._averages("val")

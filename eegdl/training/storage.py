@@ -19,15 +19,14 @@ def dumps(content: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def load(path: Path) -> Any:
+def read(path: Path) -> bytes:
     try:
-        content = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read the checkpoint {path}: {error.strerror}.") from error
-    return loads(content, str(path))
 
 
-def loads(content: bytes, name: str) -> Any:
+def check(content: bytes, name: str) -> None:
     try:
         # torch skips the archive's checksums, and would load flipped bits as weights.
         intact = zipfile.ZipFile(io.BytesIO(content)).testzip() is None
@@ -35,6 +34,10 @@ def loads(content: bytes, name: str) -> Any:
         intact = False
     if not intact:
         raise InputError(f"{name} is damaged, or is not a checkpoint.")
+
+
+def loads(content: bytes, name: str) -> Any:
+    check(content, name)
     try:
         return _decode(torch.load(io.BytesIO(content), map_location="cpu", weights_only=True))
     except Exception as error:

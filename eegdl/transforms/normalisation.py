@@ -48,6 +48,7 @@ class Normaliser:
         self.scope, self.method, self.is_signal = scope, method, is_signal
         self.pooled: Scaling | None = None
         self.groups: dict[Group, Scaling] = {}
+        self.calibrated = False
 
     @property
     def is_grouped(self) -> bool:
@@ -68,6 +69,11 @@ class Normaliser:
         unseen = {group: rows for group, rows in rows_of.items() if group not in self.groups}
         self.groups.update({group: self.measure(X[rows]) for group, rows in unseen.items()})
         return bool(unseen)
+
+    def calibrate(self, X: Array, subject: Array, session: Array) -> None:
+        """Replace all statistics by those of ``X``: each named group's, and pooled for the rest."""
+        self.fit(X, subject, session)
+        self.calibrated = True
 
     def transform(
         self, X: Array, subject: Array, session: Array, out: Array | None = None
@@ -127,11 +133,13 @@ class Normaliser:
     def state(self) -> State:
         return {
             "pooled": None if self.pooled is None else asdict(self.pooled),
+            "calibrated": self.calibrated,
             "groups": [{"group": list(g), **asdict(s)} for g, s in self.groups.items()],
         }
 
     def load_state(self, state: State) -> None:
         self.pooled = None if state["pooled"] is None else Scaling(**state["pooled"])
+        self.calibrated = state["calibrated"]
         self.groups = {
             tuple(each["group"]): Scaling(each["shift"], each["gain"], each["mixes"])
             for each in state["groups"]

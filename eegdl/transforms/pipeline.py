@@ -67,6 +67,7 @@ class InputPipeline:
                 "and norm.method zscore or minmax."
             )
         self.features = self._build_features()
+        self.keeps_features = False
         self.axes = self._axes()
         self.alignment: Normaliser | None = None
         if self.features is not None and method == "euclidean":
@@ -83,13 +84,19 @@ class InputPipeline:
     def shape(self) -> tuple[int, int]:
         return len(self.axes.rows), len(self.axes.columns) or self.layout.n_times
 
+    def take_features_of(self, other: Self) -> None:
+        """Use features that are already fitted, which a pretrained network expects."""
+        self.features, self.keeps_features = other.features, True
+
     def fit_transform(self, trials: Trials, rows: Array) -> Array:
         """Fit on ``rows`` and return their inputs, scaled in the one copy that indexing makes."""
         X, groups = trials.X[rows], (trials.subject[rows], trials.session[rows])
         if self.alignment is not None:
             X = self.alignment.fit(X, *groups).transform(X, *groups, out=X)
         if self.features is not None:
-            X = self.features.fit(X, trials.y[rows]).transform(X)
+            if not self.keeps_features:
+                self.features.fit(X, trials.y[rows])
+            X = self.features.transform(X)
         return self.normaliser.fit(X, *groups).transform(X, *groups, out=X)
 
     def adapt(self, X: Array, subject: Array, session: Array) -> bool:

@@ -10,7 +10,7 @@ from eegdl.arrays import Array, State
 from eegdl.data.channels import match_channels
 from eegdl.data.resampling import resample
 from eegdl.data.trials import FileLayout, Trials
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, InputWarning, listing
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 _SUSPECT_RATIO = 300
@@ -107,6 +107,7 @@ class Source:
                 f"These trials are {ratio:.1e} times the size of the training trials. They are "
                 f"probably in another unit (training: {self.unit or 'not stated'}); if so, "
                 "the predictions are meaningless.",
+                InputWarning,
                 stacklevel=5,
             )
 

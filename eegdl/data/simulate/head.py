@@ -99,7 +99,9 @@ class Head:
 
     def _background_mixing(self) -> Array:
         centres = self.places[self.rng.integers(len(self.places), size=_BACKGROUND_SOURCES)]
-        mixing = self._falloff(centres + self.rng.normal(0, 0.02, centres.shape), _BACKGROUND_SPREAD)
+        mixing = self._falloff(
+            centres + self.rng.normal(0, 0.02, centres.shape), _BACKGROUND_SPREAD
+        )
         return np.asarray(mixing / np.linalg.norm(mixing, axis=1, keepdims=True))
 
     def _background(self, mixing: Array, n_trials: int) -> Array:

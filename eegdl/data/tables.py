@@ -1,0 +1,54 @@
+"""The table of predictions, and writing tables that are safe to open in a spreadsheet."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegdl.arrays import Array
+from eegdl.data.trials import Trials, class_values
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?[0-9]*\.?[0-9]+")
+_TEXT_COLUMNS = ("fold", "subject", "session", "run", "true", "predicted", "file")
+
+
+def prediction_table(rows: Trials, probabilities: Array, windowed: bool) -> pd.DataFrame:
+    """One line for each row. ``window`` is its start in seconds from the start of its trial."""
+    names = class_values(rows.classes)
+    labelled = (rows.y >= 0).all()
+    columns = {
+        "subject": rows.subject,
+        "session": rows.session,
+        "run": rows.run,
+        "trial": rows.trial,
+        "true": names[rows.y] if labelled else rows.labels,
+        "predicted": names[probabilities.argmax(axis=1)],
+        **{f"p_{name}": column for name, column in zip(rows.classes, probabilities.T, strict=True)},
+    }
+    return pd.DataFrame({**columns, **({"window": rows.offset} if windowed else {})})
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def defused(value: object) -> object:
+        risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+        return f"'{value}" if risky else value
+
+    safe = table.rename(columns=defused)
+    for name in safe.select_dtypes(exclude=np.number):
+        safe[name] = safe[name].map(defused)
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def read_predictions(path: Path, classes: Sequence[str]) -> pd.DataFrame:
+    """``predictions.csv`` with names as text, such as ``01`` and ``NA``, and without apostrophes."""
+    table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False)
+    for name in table.columns.intersection(_TEXT_COLUMNS):
+        table[name] = table[name].str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)
+    if class_values(classes).dtype.kind == "i":
+        table = table.astype({"true": int, "predicted": int})
+    return table
