@@ -1,1 +1,5 @@
-"""Attributions, their grading, and the callbacks that run them."""
+"""Attributions, their grading, counterfactuals, and the callbacks that run them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

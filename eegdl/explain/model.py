@@ -1,0 +1,82 @@
+"""A model as explanations see it: a frozen copy, split after its affine front end."""
+
+import copy
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor, nn
+
+from eegdl.explain.components import Components
+from eegdl.models.estimator_module import EstimatorModule
+from eegdl.models.wrappers import affine_split
+
+# Batches are sized to stay in the processor's cache, which also bounds memory.
+_BATCH_VALUES = 2**20
+_LARGEST_BATCH = 256
+_MOST_STORED_VALUES = 2**25
+# A network that cannot be split is assumed to hold this many values for each of its input.
+_ASSUMED_WIDTH = 8
+
+
+class Margin(nn.Module):
+    """Each logit less the mean of the others: for two classes, the log odds.
+
+    A logit alone also holds whatever raises all classes alike, which decides nothing.
+    """
+
+    def forward(self, logits: Tensor) -> Tensor:
+        n_classes = logits.shape[1]
+        return (logits - logits.mean(1, keepdim=True)) * (n_classes / (n_classes - 1))
+
+
+class FrozenModel:
+    """``tail(front(x))`` is the network in evaluation mode, and ``front`` is affine."""
+
+    def __init__(self, network: nn.Module, example: Tensor) -> None:
+        if not isinstance(network, EstimatorModule):
+            network = copy.deepcopy(network).eval().requires_grad_(False)
+        self.network = network
+        split = affine_split(network)
+        self.is_split = split is not None
+        self.front, self.tail = split or (nn.Identity(), network)
+        self.zero = torch.zeros_like(example[:1])
+        with torch.no_grad():
+            self.hidden_size = self.front(self.zero).numel()
+        self.limit_batch(self.hidden_size)
+
+    def limit_batch(self, n_values: int) -> None:
+        """Size batches for a tail that reads ``n_values`` for each input."""
+        size = n_values * (1 if self.is_split else _ASSUMED_WIDTH)
+        self.batch_size = min(max(_BATCH_VALUES // size, 1), _LARGEST_BATCH)
+
+    def batches(self, count: int) -> Iterator[slice]:
+        return (slice(start, start + self.batch_size) for start in range(0, count, self.batch_size))
+
+    @torch.no_grad()
+    def logits(self, x: Tensor) -> Tensor:
+        return torch.cat([self.tail(self.front(x[rows])) for rows in self.batches(len(x))])
+
+    @torch.no_grad()
+    def masked_logits(
+        self, x: Tensor, components: Components, weights: Tensor, replacement: Tensor
+    ) -> Tensor:
+        """Logits of one trial for each row of weights: 1 keeps a part and 0 replaces it."""
+        difference, n_parts = x - replacement, len(components)
+        worthwhile = len(weights) > n_parts and n_parts * self.hidden_size <= _MOST_STORED_VALUES
+        if not (self.is_split and worthwhile):
+            inputs = (
+                components.keep(difference, weights[rows]) + replacement
+                for rows in self.batches(len(weights))
+            )
+            return torch.cat([self.tail(self.front(batch)) for batch in inputs])
+        # Through an affine map the parts still add up, so each passes the front end only once.
+        rest, origin = self.front(torch.stack([replacement, self.zero[0]]))
+        terms = x.new_empty(n_parts + 1, *origin.shape)
+        terms[-1] = rest
+        one_each = torch.eye(n_parts, dtype=x.dtype, device=x.device)
+        for rows in self.batches(n_parts):
+            hidden = self.front(components.keep(difference, one_each[rows]))
+            torch.sub(hidden, origin, out=terms[:-1][rows])
+        weights = nn.functional.pad(weights, (0, 1), value=1)
+        hiddens = (weights[rows] @ terms.flatten(1) for rows in self.batches(len(weights)))
+        return torch.cat([self.tail(hidden.unflatten(1, origin.shape)) for hidden in hiddens])
