@@ -3,7 +3,7 @@ from .data.trials import Trials
 from .decoder import Decoder, load
 from .errors import InputError
 from .explain.callbacks import AttributionCallback, FaithfulnessCallback
-from .study.api import preprocess, train
+from .study.api import audit, compare, preprocess, train, tune
 from .study.run import Run
 from .training.datamodule import EEGDataModule
 from .training.modules import Autoencoder, Classifier
@@ -19,6 +19,8 @@ __all__ = [
     "InputError",
     "Run",
     "Trials",
+    "audit",
+    "compare",
     "data",
     "explain",
     "load",
@@ -26,4 +28,5 @@ __all__ = [
     "preprocess",
     "train",
     "training",
+    "tune",
 ]

@@ -1,0 +1,138 @@
+"""Running the folds that are not yet on disk, and storing each as it finishes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import joblib
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from eegdl.arrays import State
+from eegdl.errors import InputError
+from eegdl.files import write_file
+from eegdl.study.config import Config
+from eegdl.study.fold import FoldTask
+from eegdl.study.planning import Study
+from eegdl.study.prepared import Prepared
+from eegdl.study.workers import Failure, InProcess, Processes, visible_gpus
+from eegdl.training import storage
+from eegdl.training.checkpoint import FILE_NAME
+
+RESULT_FORMAT = 1
+_RESULT = "result.pt"
+_SLURM_JOBS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A fold's task, and the folder that its result goes in."""
+
+    prepared: Prepared
+    task: FoldTask
+    folder: Path
+
+    def stored(self) -> State | None:
+        """The result, if it is on disk and whole."""
+        try:
+            result = storage.loads(storage.read(self.folder / _RESULT), _RESULT)
+            if self.task.whole:
+                storage.check(storage.read(self.folder / FILE_NAME), FILE_NAME)
+        except InputError:
+            return None
+        return result if result.get("format") == RESULT_FORMAT else None
+
+    def store(self, result: State) -> State:
+        # The result goes last: with it on disk the fold counts as finished.
+        if "checkpoint" in result:
+            write_file(self.folder / FILE_NAME, result.pop("checkpoint"))
+        content = storage.dumps({"format": RESULT_FORMAT, **result})
+        write_file(self.folder / _RESULT, content)
+        (self.folder / "error.txt").unlink(missing_ok=True)
+        return dict(storage.loads(content, _RESULT))
+
+
+def jobs_of(study: Study, folder: Path, **task: object) -> list[Job]:
+    """A job for each fold. A study with a single fold may use every core for it."""
+    alone = len(study.folds) == 1 and task.get("whole", True) and study.config.cluster is None
+    template = FoldTask(
+        study.folds[0], study.config, pretrained=study.pretrained, all_threads=bool(alone)
+    )
+    return [
+        Job(study.prepared, replace(template, fold=fold, **task), folder / fold.name)  # type: ignore[arg-type]
+        for fold in study.folds
+    ]
+
+
+class Executor:
+    """Starts workers when there first is work for them, and stops them on leaving."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.pool: InProcess | None = None
+
+    def __enter__(self) -> Self:
+        if self.config.cluster is not None:
+            from eegdl.study.cluster import Cluster
+
+            # Now, so that an unreachable scheduler is refused before a folder is made.
+            self.pool = Cluster(
+                self.config.cluster, self.config.slurm, self.config.jobs or _SLURM_JOBS
+            )
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if self.pool is not None:
+            self.pool.close()
+
+    def run(
+        self, jobs: Sequence[Job], on_result: Callable[[Job, State], None] | None = None
+    ) -> dict[Job, State | Failure]:
+        """Every job's outcome. ``on_result`` is called for those that finish now."""
+        outcomes: dict[Job, State | Failure] = {}
+        for job in jobs:
+            if (result := job.stored()) is not None:
+                outcomes[job] = result
+        pending = [job for job in jobs if job not in outcomes]
+        if not pending:
+            return outcomes
+        pool = self._pool(pending)
+        work = [
+            (job.prepared, _with_journal(job) if pool.is_local else job.task) for job in pending
+        ]
+        console = Console(stderr=True)
+        columns = ("folds", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=console, refresh_per_second=2) as progress:
+            bar = progress.add_task("", total=len(jobs), completed=len(outcomes))
+            for index, outcome in pool.run(work):
+                job = pending[index]
+                if isinstance(outcome, Failure):
+                    outcomes[job] = outcome
+                    write_file(job.folder / "error.txt", f"{outcome.reason}\n{outcome.trace}")
+                else:
+                    outcomes[job] = result = job.store(outcome)
+                    if on_result is not None:
+                        on_result(job, result)
+                progress.advance(bar)
+        return outcomes
+
+    def _pool(self, pending: Sequence[Job]) -> InProcess:
+        if self.pool is None:
+            trainer = self.config.trainer
+            gpus = visible_gpus(trainer.get("accelerator", "auto"))
+            count = min(self.config.jobs or len(gpus) or joblib.cpu_count(), len(pending))
+            # With several devices a fold already has its own processes.
+            in_process = count == 1 or trainer.get("devices", 1) != 1
+            self.pool = InProcess() if in_process else Processes(count, gpus)
+        return self.pool
+
+
+def _with_journal(job: Job) -> FoldTask:
+    return replace(job.task, journal=str((job.folder / "tuning.journal").absolute()))

@@ -1,0 +1,150 @@
+"""From a config to a study that is ready to run: trials, folds, and every default filled in."""
+
+import copy
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegdl.data.duplicates import describe_copies, leaking_copies
+from eegdl.data.settings import DataSettings
+from eegdl.data.splits import Fold, make_folds, resolve_scheme
+from eegdl.errors import InputError, listing
+from eegdl.models import registry
+from eegdl.study.cache import cached_prepare
+from eegdl.study.config import Config
+from eegdl.study.prepared import Prepared, prepare, read, with_absolute_path
+from eegdl.study.resolve import check_hardware, resolved, with_validation
+from eegdl.study.reuse import PREPROCESSING
+from eegdl.study.scores import is_one_class_a_recording
+from eegdl.training import storage
+from eegdl.training.checkpoint import Checkpoint, locate
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    config: Config
+    prepared: Prepared
+    folds: list[Fold]
+    pretrained: bytes | None = None
+
+
+class Planner:
+    """Plans studies, reading each set of recordings once. ``given`` is data from Python."""
+
+    def __init__(self, given: Any = None) -> None:
+        self.given = given
+        self._prepared: dict[str, Prepared] = {}
+
+    def plan(self, config: Config) -> Study:
+        if not 0 <= config.seed < 2**31 or (config.jobs is not None and config.jobs < 1):
+            raise InputError("seed must be from 0 to 2147483647, and jobs at least 1.")
+        if config.model.name is not None:
+            registry.lookup(config.model.name)
+        config = with_validation(replace(config, data=with_absolute_path(config.data)))
+        stored = checkpoint = None
+        if config.transfer.checkpoint:
+            path = locate(config.transfer.checkpoint)
+            stored = storage.read(path)
+            checkpoint = Checkpoint.from_bytes(stored, str(path))
+            config = _inheriting(config, checkpoint)
+        prepared = self._prepare(config, checkpoint)
+        config = replace(config, split=resolve_scheme(prepared.trials, config.split))
+        prepared, folds = self._split(prepared, config)
+        config = resolved(config, prepared.trials, folds)
+        if config.cluster is None:
+            check_hardware(config.trainer)
+        if checkpoint is not None:
+            _refuse_seen_test_trials(prepared, folds, checkpoint)
+        if config.tune.space:
+            from eegdl.study.tuning import check_tuning
+
+            check_tuning(config, prepared.trials, min(folds, key=lambda fold: len(fold.train)))
+        return Study(config, prepared, folds, stored)
+
+    def _prepare(self, config: Config, checkpoint: Checkpoint | None) -> Prepared:
+        settings, key = config.data, repr((config.data, config.transfer.checkpoint))
+        if key not in self._prepared:
+            if self.given is None and checkpoint is None and config.cache:
+                self._prepared[key] = cached_prepare(settings)
+            else:
+                raw = read(settings, self.given)
+                if checkpoint is not None:
+                    raw = checkpoint.source.from_trials(raw, checkpoint.source.n_times)
+                self._prepared[key] = prepare(raw, settings)
+        return self._prepared[key]
+
+    def _split(self, prepared: Prepared, config: Config) -> tuple[Prepared, list[Fold]]:
+        """Split, dropping copies of a trial until none is on two sides."""
+        while True:
+            trials = prepared.trials
+            folds = make_folds(trials, config.split, config.seed)
+            copies = leaking_copies(prepared.digests, trials.trial, folds)
+            if not copies:
+                return prepared, folds
+            key = repr((id(prepared), sorted(copies)))
+            if key not in self._prepared:
+                noted = replace(
+                    prepared, trials=trials.with_notes(*describe_copies(trials, copies))
+                )
+                self._prepared[key] = noted[~np.isin(trials.trial, trials.trial[list(copies)])]
+            prepared = self._prepared[key]
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader must know about how this study was split."""
+    trials, split, found = study.prepared.trials, study.config.split, []
+    shared = (set(trials.file[f.train]) & set(trials.file[f.test]) for f in study.folds)
+    if is_one_class_a_recording(trials) and any(shared):
+        found.append(
+            "Each recording holds one class, and is on both sides of the split. The decoder may "
+            "recognise the recording instead of the task: split by subject or session."
+        )
+    if split.outliers:
+        found.append(
+            f"The {split.outliers} most divergent subject(s) were kept on the training side. "
+            "That makes the test set easier than a random draw of subjects."
+        )
+    return found
+
+
+def _inheriting(config: Config, checkpoint: Checkpoint) -> Config:
+    """``config`` with the checkpoint's preprocessing, features and model."""
+    config, plan, source = copy.deepcopy(config), checkpoint.plan, checkpoint.source
+    if registry.lookup(str(plan.model.name)).kind != "network":
+        raise InputError(f"Only networks that classify can be fine-tuned, not {plan.model.name}.")
+    fixed: dict[str, dict[str, Any]] = {
+        "data": {key: getattr(checkpoint.data, key) for key in (*PREPROCESSING, "tmin", "tmax")},
+        "features": asdict(plan.features),
+        "model": asdict(plan.model),
+    }
+    if config.data.channels and set(config.data.channels) >= set(source.ch_names):
+        config.data.channels = None
+    for name, values in fixed.items():
+        section = getattr(config, name)
+        defaults = DataSettings() if name == "data" else type(section)()
+        for key, value in values.items():
+            given = getattr(section, key)
+            if key in ("tmin", "tmax") and None in (given, value):
+                value = given if value is None else value
+            elif key == "args" and given.items() <= value.items():
+                pass
+            elif given not in (value, getattr(defaults, key)):
+                raise InputError(
+                    f"{name}.{key} is {given}, but the checkpoint was trained with {value}, "
+                    "which fine-tuning must keep."
+                )
+            setattr(section, key, value)
+    return config
+
+
+def _refuse_seen_test_trials(prepared: Prepared, folds: list[Fold], checkpoint: Checkpoint) -> None:
+    tested = np.concatenate([fold.test for fold in folds])
+    seen = tested[np.isin(prepared.digests[tested], checkpoint.trained_on)]
+    if len(seen):
+        trials = prepared.trials
+        raise InputError(
+            f"{len(set(trials.trial[seen]))} test trial(s) of subject "
+            f"{listing(sorted(set(trials.subject[seen])), 8)} were in the checkpoint's training "
+            "data, so the score would be inflated. Leave them out with data.subjects or split.test."
+        )

@@ -1,0 +1,66 @@
+"""Reading and preprocessing a study's trials, once for all folds."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegdl.arrays import Array
+from eegdl.data.duplicates import digests
+from eegdl.data.load import as_trials, load_trials
+from eegdl.data.settings import DataSettings
+from eegdl.data.trials import Trials
+from eegdl.transforms.preprocessing import Preprocessor
+from eegdl.transforms.source import Source
+
+_DRIFT_RATIO = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Preprocessed rows, what they were made from, and the digest of each row's raw trial."""
+
+    trials: Trials
+    digests: Array
+    source: Source
+    settings: DataSettings
+
+    @property
+    def preprocessor(self) -> Preprocessor:
+        return preprocessor_for(self.settings, self.source.sfreq)
+
+    def __getitem__(self, rows: Array) -> "Prepared":
+        return replace(self, trials=self.trials[rows], digests=self.digests[rows])
+
+
+def preprocessor_for(settings: DataSettings, sfreq: float) -> Preprocessor:
+    keys = ("band", "filter", "notch", "resample", "window", "stride")
+    return Preprocessor(sfreq, **{key: getattr(settings, key) for key in keys})
+
+
+def with_absolute_path(settings: DataSettings) -> DataSettings:
+    if settings.path is None:
+        return settings
+    return replace(settings, path=str(Path(settings.path).expanduser().absolute()))
+
+
+def read(settings: DataSettings, given: Any = None) -> Trials:
+    """The files that the settings name, or else the Python object ``given``."""
+    if given is not None:
+        return as_trials(given, settings)
+    # A simulated data set has a seed of its own, so that `seed` varies splits and training alone.
+    args = {name: value for name, value in settings.args.items() if name != "seed"}
+    return load_trials(replace(settings, args=args), seed=settings.args.get("seed", 0))
+
+
+def prepare(raw: Trials, settings: DataSettings) -> Prepared:
+    rows = preprocessor_for(settings, raw.sfreq)(raw)
+    if rows.feature_names is None:
+        sample = rows.X[:: -(-len(rows) // 128)]
+        if np.median(sample.mean(2).std(0)) > _DRIFT_RATIO * np.median(sample.std(2)):
+            rows = rows.with_notes(
+                "Slow drift between trials is far larger than the signal within them. "
+                "Remove it with data.band, such as [1, 40]."
+            )
+    return Prepared(rows, digests(raw.X).repeat(len(rows) // len(raw)), Source.of(raw), settings)

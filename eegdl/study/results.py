@@ -1,0 +1,268 @@
+"""The folds' results joined: the predictions table and the content of ``metrics.json``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegdl.arrays import Array, State
+from eegdl.data.axes import Axes
+from eegdl.data.splits import Fold
+from eegdl.data.tables import prediction_table
+from eegdl.data.trials import Trials
+from eegdl.explain import sanity
+from eegdl.explain.components import components_of
+from eegdl.explain.curves import aopc
+from eegdl.explain.findings import Findings, join
+from eegdl.explain.summary import SIGNIFICANCE, best_method, explanation_metrics, method_checks
+from eegdl.study import scores
+from eegdl.study.planning import Study, cautions
+from eegdl.study.workers import Failure
+from eegdl.transforms.pipeline import InputPipeline, Layout
+
+FORMAT = 1
+_ONE_VS_ONE = ("ovo", "drcw-ovo", "newaxovo")
+
+
+@dataclass(eq=False)
+class Results:
+    """``lengths`` are the same study's results on shorter trials.
+
+    ``scored`` is False where the explained trials have no labels, or were trained on.
+    """
+
+    study: Study
+    outcomes: Mapping[str, State | Failure]
+    lengths: Mapping[float, "Results"] = field(default_factory=dict)
+    scored: bool = True
+
+    @cached_property
+    def finished(self) -> list[tuple[Fold, State]]:
+        pairs = ((fold, self.outcomes[fold.name]) for fold in self.study.folds)
+        return [(fold, result) for fold, result in pairs if not isinstance(result, Failure)]
+
+    @property
+    def failures(self) -> dict[str, str]:
+        own = {
+            name: each.reason for name, each in self.outcomes.items() if isinstance(each, Failure)
+        }
+        shorter = {
+            f"{n} at {s:g} s": r
+            for s, each in self.lengths.items()
+            for n, r in each.failures.items()
+        }
+        return own | shorter
+
+    def each(self, key: str) -> list[Any]:
+        """The folds' values for ``key``, where they have one."""
+        return [result[key] for _, result in self.finished if result.get(key)]
+
+    @cached_property
+    def bookkeeping(self) -> Trials:
+        trials = self.study.prepared.trials
+        return replace(trials, X=trials.X[:, :0])
+
+    @cached_property
+    def axes(self) -> Axes:
+        """The names of the model's input."""
+        features = self.study.config.features
+        layout = Layout.of(self.study.prepared.trials)
+        return InputPipeline(layout, features=str(features.kind), feature_args=features.args).axes
+
+    @cached_property
+    def rows(self) -> Trials:
+        """The test rows of every finished fold in turn, without their signal."""
+        return self.bookkeeping[np.concatenate([fold.test for fold, _ in self.finished])]
+
+    @cached_property
+    def probabilities(self) -> Array:
+        return np.concatenate([result["probabilities"] for _, result in self.finished])
+
+    @cached_property
+    def subjects(self) -> list[dict[str, Any]]:
+        if not (self.scored and len(self.rows)):
+            return []
+        trials = self.study.prepared.trials
+        seconds = trials.duration + self.study.config.evaluate.pause if trials.frequencies else None
+        return scores.by_subject(self.rows, self.probabilities, seconds)
+
+    @property
+    def leading_score(self) -> str:
+        return "balanced_accuracy" if scores.has_unequal_classes(self.bookkeeping.y) else "accuracy"
+
+    @cached_property
+    def findings(self) -> Findings | None:
+        return self._joined("findings")
+
+    @cached_property
+    def within(self) -> Findings | None:
+        return self._joined("within")
+
+    def _joined(self, key: str) -> Findings | None:
+        parts = []
+        for fold, result in self.finished:
+            if key in result:
+                parts.append(part := Findings.from_state(result[key]))
+                if len(part):
+                    part.about["fold"] = np.full(len(part), fold.name)
+        return join(parts) if any(map(len, parts)) else None
+
+    def table(self) -> pd.DataFrame:
+        windowed = self.study.config.data.window is not None
+        table = prediction_table(self.rows, self.probabilities, windowed)
+        table.insert(0, "fold", [fold.name for fold, _ in self.finished for _ in fold.test])
+        return table
+
+    def fold_metrics(self, fold: Fold, result: State) -> dict[str, Any]:
+        found: dict[str, Any] = {"name": fold.name, "accuracy": None}
+        if self.scored and len(fold.test):
+            every = scores.scores_of(self.bookkeeping[fold.test], result["probabilities"])
+            found |= {name: every[name] for name in scores.AVERAGED if name in every}
+        found |= {"n_train": len(fold.train), "n_test": len(fold.test)}
+        found["validation_accuracy"] = result["validation_accuracy"]
+        if "tuning" in result:
+            found |= {"tuned": result["tuning"]["best"], "tuning_score": result["tuning"]["score"]}
+        return found
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        config, trials = self.study.config, self.bookkeeping
+        folds = [self.fold_metrics(*each) for each in self.finished]
+        validation = [
+            f["validation_accuracy"] for f in folds if f["validation_accuracy"] is not None
+        ]
+        metrics: dict[str, Any] = {"format": FORMAT, "simulated": trials.simulated}
+        metrics |= dict.fromkeys(("accuracy", "balanced_accuracy", "kappa", "chance", "p_value"))
+        if self.subjects:
+            metrics |= scores.averaged(self.subjects)
+            metrics["p_value"], metrics["p_value_test"] = scores.p_value(self.rows, self.subjects)
+            predicted = self.probabilities.argmax(axis=1)
+            metrics["confusion"] = scores.confusion(
+                self.rows.y, predicted, len(trials.classes)
+            ).tolist()
+            if config.model.name in _ONE_VS_ONE:
+                own = self.probabilities[np.arange(len(predicted)), self.rows.y]
+                metrics["competence_reinforcement"] = float(own.mean())
+        above_chance = None if metrics["p_value"] is None else metrics["p_value"] < SIGNIFICANCE
+        metrics |= {
+            "validation_accuracy": float(np.mean(validation)) if validation else None,
+            "uses_unlabelled_test_data": bool(
+                self.each("uses_unlabelled_test_data") or config.split.outliers
+            ),
+            "model": config.model.name,
+            "n_parameters": self.finished[0][1]["n_parameters"],
+            "classes": list(trials.classes),
+            "subjects": self.subjects,
+            "folds": folds,
+            "failed_folds": self.failures,
+            "warnings": self._warnings(above_chance),
+            "notes": list(
+                dict.fromkeys([*trials.notes, *(n for ns in self.each("notes") for n in ns)])
+            ),
+            "explanations": {},
+        }
+        return metrics | self._explanations(above_chance) | self._extras()
+
+    def _warnings(self, above_chance: bool | None) -> list[str]:
+        found = cautions(self.study)
+        if above_chance is False:
+            found.insert(0, "The decoder is at chance, so its explanations mean nothing.")
+        if self.each("uses_unlabelled_test_data"):
+            found.append(
+                f"Each test {self.study.config.norm.scope} without training trials was normalised "
+                "by its own unlabelled trials. A decoder in use needs such a calibration too."
+            )
+        if self.failures:
+            found.append(f"{len(self.failures)} fold(s) failed, and are missing from the scores.")
+        return found
+
+    def _explanations(self, above_chance: bool | None) -> dict[str, Any]:
+        found = self.findings
+        if found is None:
+            return {}
+        metrics = {
+            "explanations": explanation_metrics(found),
+            "explanation_checks": method_checks(found, above_chance, self._truth(found)),
+            "best_method": best_method(found, "abpc"),
+            "n_explained": len(found),
+        }
+        if found.accuracy_drop:
+            metrics["best_method_by_ndcg"] = best_method(found, "ndcg")
+        if self.within is not None:
+            metrics["explanations_within"] = explanation_metrics(self.within)
+        return metrics
+
+    def _truth(self, found: Findings) -> dict[str, Array]:
+        truth, settings = self.bookkeeping.truth, self.study.config.explain
+        if truth is None or not found.maps:
+            return {}
+        n_columns = next(iter(found.maps.values())).shape[2]
+        units = components_of(found.axes, n_columns, settings.segment, settings.bands)
+        parts = {
+            unit: sanity.true_parts(truth, found.axes, unit, units[unit]) for unit in found.units
+        }
+        return {unit: each for unit, each in parts.items() if each is not None and each.any()}
+
+    def middle_curves(self, coder: str) -> dict[str, Array]:
+        """(trials, points) MoRF curves of a middle-level coder, by order."""
+        folds = [each[coder]["morf"] for each in self.each("middle") if each[coder]]
+        shared = [name for name in (folds or [{}])[0] if all(name in fold for fold in folds)]
+        return {name: np.concatenate([fold[name] for fold in folds]) for name in shared}
+
+    def selection_accuracy(self) -> dict[str, Array]:
+        """(counts, subjects) accuracy on the top electrodes and on random ones."""
+        correct = np.concatenate([each["correct"] for each in self.each("selection")], axis=2)
+        masks = [self.rows.subject == subject["name"] for subject in self.subjects]
+        accuracy = np.stack([correct[:, :, mask].mean(axis=2) for mask in masks], axis=2)
+        return {"top": accuracy[:, 0], "random": accuracy[:, 1:].mean(axis=1)}
+
+    def counterfactuals(self) -> tuple[Array, Array]:
+        """(searches, 2) classes from and to, and their percent changes; NaN if none was found."""
+        folds = self.each("counterfactuals")
+        return tuple(np.concatenate([each[key] for each in folds]) for key in ("pairs", "changes"))  # type: ignore[return-value]
+
+    def median_changes(self) -> Array:
+        """(from, to) median size of the percent change of a feature that moves."""
+        (pairs, changes), n_classes = self.counterfactuals(), len(self.bookkeeping.classes)
+        table = np.full((n_classes, n_classes), np.nan)
+        for pair in np.unique(pairs, axis=0):
+            sizes = np.abs(changes[(pairs == pair).all(axis=1)])
+            if (sizes > 0).any():
+                table[tuple(pair)] = np.median(sizes[sizes > 0])
+        return table
+
+    def _extras(self) -> dict[str, Any]:
+        settings, extras = self.study.config.explain, {}
+        if self.each("middle"):
+            extras["middle_level"] = {
+                coder: {
+                    f"{name}_aopc": float(aopc(c).mean())
+                    for name, c in self.middle_curves(coder).items()
+                }
+                for coder in settings.middle
+            }
+        if self.each("selection") and self.subjects:
+            accuracy = {
+                name: each.mean(axis=1).tolist() for name, each in self.selection_accuracy().items()
+            }
+            extras["electrode_selection"] = {"k": settings.select, **accuracy}
+        if self.each("counterfactuals"):
+            found = np.isfinite(self.counterfactuals()[1][:, 0, 0])
+            extras["counterfactuals"] = {
+                "searched": len(found),
+                "found": int(found.sum()),
+                "median_percent_change": self.median_changes().tolist(),
+            }
+        if self.study.config.model.name == "beta-vae":
+            folds = self.each("details")
+            means = ("reconstruction", "variance_explained", "power_ratio")
+            extras["autoencoder"] = {key: float(np.mean([f[key] for f in folds])) for key in means}
+            extras["autoencoder"]["kl_per_latent"] = [fold["kl"].tolist() for fold in folds]
+        if lengths := {s: each for s, each in self.lengths.items() if each.finished}:
+            extras["lengths"] = [
+                {"seconds": s, **scores.averaged(each.subjects)} for s, each in lengths.items()
+            ]  # type: ignore[assignment]
+        return extras

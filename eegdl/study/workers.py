@@ -1,0 +1,176 @@
+"""Running folds in this process, or in one-thread worker processes that share the data."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eegdl.arrays import State
+from eegdl.errors import InputError
+from eegdl.study.prepared import Prepared
+
+if TYPE_CHECKING:
+    from eegdl.study.fold import FoldTask
+
+Work = tuple[Prepared, "FoldTask"]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_ATTEMPTS = 2
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+    trace: str = ""
+
+
+def attempt(prepared: Prepared, task: "FoldTask") -> State | Failure:
+    """One fold's result, or why there is none. A failure must not stop the other folds."""
+    from eegdl.study.fold import run_fold
+
+    try:
+        return run_fold(prepared, task)
+    except InputError as error:
+        return Failure(str(error))
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+
+
+class InProcess:
+    """Also the interface of the other pools."""
+
+    is_local = True
+
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, State | Failure]]:
+        """Each piece's index and outcome, in the order in which they finish."""
+        for index, (prepared, task) in enumerate(work):
+            yield index, attempt(prepared, task)
+
+    def close(self) -> None:
+        pass
+
+
+class Processes(InProcess):
+    """Each worker has an executor of its own, so that its death costs no other worker's fold."""
+
+    def __init__(self, count: int, gpus: Sequence[str] = ()) -> None:
+        self.gpus = gpus
+        self.scratch = Path(tempfile.mkdtemp(prefix="eegdl-"))
+        self.stored: dict[int, tuple[Prepared, Path]] = {}
+        self.executors = [self._start(slot) for slot in range(count)]
+
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, State | Failure]]:
+        waiting, idle = deque(range(len(work))), list(range(len(self.executors)))
+        running: dict[Future[Any], tuple[int, int]] = {}
+        deaths = [0] * len(work)
+
+        def hand_out() -> None:
+            while waiting and idle:
+                index, slot = waiting.popleft(), idle.pop()
+                running[self._submit(slot, *work[index])] = index, slot
+
+        hand_out()
+        while running:
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            index, slot = running.pop(future)
+            idle.append(slot)
+            outcome = None
+            try:
+                outcome = future.result()
+            except BrokenExecutor:
+                self._restart(slot)
+                deaths[index] += 1
+                if deaths[index] < _ATTEMPTS:
+                    waiting.appendleft(index)
+                else:
+                    outcome = Failure("Its worker died twice, most likely for lack of memory.")
+            except Exception as error:
+                outcome = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+            # Workers get their next fold before the caller turns to this result.
+            hand_out()
+            if outcome is not None:
+                yield index, outcome
+
+    def close(self) -> None:
+        for executor in self.executors:
+            executor.shutdown(kill_workers=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def _start(self, slot: int) -> Any:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        environment = {**ONE_THREAD, "TMPDIR": str(self.scratch)}
+        if self.gpus:
+            environment["CUDA_VISIBLE_DEVICES"] = self.gpus[slot % len(self.gpus)]
+        executor = ProcessPoolExecutor(
+            1, initializer=_follow_parent, initargs=(os.getpid(), self.scratch), env=environment
+        )
+        executor.submit(_import_libraries)
+        return executor
+
+    def _restart(self, slot: int) -> None:
+        self.executors[slot].shutdown(kill_workers=True)
+        self.executors[slot] = self._start(slot)
+
+    def _submit(self, slot: int, prepared: Prepared, task: "FoldTask") -> Future[Any]:
+        if id(prepared) not in self.stored:
+            path = self.scratch / f"{len(self.stored)}.npy"
+            np.save(path, prepared.trials.X)
+            # The object is kept, so that its id is not given to another.
+            self.stored[id(prepared)] = prepared, path
+        light = replace(prepared, trials=replace(prepared.trials, X=np.zeros(0)))
+        arguments = (light, self.stored[id(prepared)][1], task)
+        try:
+            return self.executors[slot].submit(_attempt_on_file, *arguments)
+        except BrokenExecutor:
+            self._restart(slot)
+            return self.executors[slot].submit(_attempt_on_file, *arguments)
+
+
+def _attempt_on_file(light: Prepared, path: Path, task: "FoldTask") -> State | Failure:
+    # Mapped, so that all workers read the same pages of memory.
+    X = np.asarray(np.load(path, mmap_mode="r"))
+    return attempt(replace(light, trials=replace(light.trials, X=X)), task)
+
+
+def _import_libraries() -> None:
+    import eegdl.study.fold  # noqa: F401
+
+
+def _follow_parent(parent: int, scratch: Path) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        import psutil
+
+        try:
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        except psutil.Error:
+            pass
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def visible_gpus(accelerator: object) -> list[str]:
+    if accelerator not in ("auto", "gpu", "cuda"):
+        return []
+    import torch
+
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    count = torch.cuda.device_count()
+    return listed.split(",")[:count] if listed else [str(index) for index in range(count)]
