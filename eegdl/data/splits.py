@@ -46,7 +46,7 @@ def make_folds(trials: Trials, settings: SplitSettings, seed: int = 0) -> list[F
     _check_settings(settings)
     whole = one_row_a_trial(trials)
     always_train = outlier_subjects(trials, settings.outliers) if settings.outliers else []
-    folds = []
+    folds: list[Fold] = []
     for name, train, test in _parts(whole, settings, seed, always_train):
         _check_sides(name, whole, train, test, settings)
         fold = _set_aside(Fold(name, train, test), whole, settings, seed + len(folds), always_train)

@@ -45,7 +45,7 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def read_predictions(path: Path, classes: Sequence[str]) -> pd.DataFrame:
-    """``predictions.csv`` with names as text, such as ``01`` and ``NA``, and without apostrophes."""
+    """``predictions.csv`` with names such as ``01`` and ``NA`` kept as text, and unescaped."""
     table = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, str), keep_default_na=False)
     for name in table.columns.intersection(_TEXT_COLUMNS):
         table[name] = table[name].str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)

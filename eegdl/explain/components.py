@@ -22,7 +22,7 @@ DEFAULT_BANDS = {
 
 
 class Components:
-    """A partition of an input's values. ``index``, broadcast to the input, names each one's part."""
+    """A partition of an input's values. ``index``, broadcast to the input, names their parts."""
 
     def __init__(self, names: Sequence[str], index: Tensor) -> None:
         self.names, self.index = tuple(names), index
@@ -107,7 +107,8 @@ def _segments(axes: Axes, n_times: int, seconds: float) -> Components:
 
 def _bands(sfreq: float, n_times: int, bands: Mapping[str, Sequence[float]]) -> Bands:
     frequencies = np.arange(n_times // 2 + 1) * sfreq / n_times
-    index, names = np.full(len(frequencies), -1), []
+    index = np.full(len(frequencies), -1)
+    names: list[str] = []
     for name, edges in bands.items():
         if len(edges) != 2 or not 0 <= edges[0] < edges[1]:
             raise InputError(f"explain.bands.{name} must be [low, high] in Hz, not {edges}.")

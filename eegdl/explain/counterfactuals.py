@@ -115,7 +115,7 @@ class CounterfactualSearch:
 def percent_change(
     pipeline: InputPipeline, x: Array, changed: Array, subject: str, session: str
 ) -> Array:
-    """From normalised ``x`` to ``changed``, in percent of the physical power behind each feature."""
+    """From normalised ``x`` to ``changed``, in percent of the power behind each feature."""
     normaliser = pipeline.normaliser
     if normaliser.scope == "trial":
         raise InputError("Counterfactuals need a norm.scope other than trial, to undo the scaling.")

@@ -16,7 +16,7 @@ _WINDOW_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class ErdMaps:
-    """``change`` is (classes, channels, frequencies, times), in percent of ``reference``'s power."""
+    """``change`` is (classes, channels, frequencies, times), in percent of the ``reference``."""
 
     change: Array
     frequencies: Array

@@ -28,7 +28,7 @@ _IG_REFINEMENTS = (4, 16)
 class Gradients:
     def __init__(self, model: FrozenModel, settings: ExplainSettings) -> None:
         self.model, self.settings = model, settings
-        self.plain = nn.Sequential(model.tail, Margin())
+        self.plain: nn.Module = nn.Sequential(model.tail, Margin())
 
     @cached_property
     def ruled(self) -> nn.Module:

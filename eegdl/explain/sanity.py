@@ -26,10 +26,9 @@ def with_random_weights(network: nn.Module, seed: int = 0) -> nn.Module | None:
     return network
 
 
-def _standard_ranks(values: Array) -> Array:
-    ranks = rankdata(values.reshape(len(values), -1), axis=1)
-    ranks -= ranks.mean(axis=1, keepdims=True)
-    return np.asarray(ranks / np.maximum(np.linalg.norm(ranks, axis=1, keepdims=True), 1e-12))
+def _standardised(rows: Array) -> Array:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30))
 
 
 def map_similarity(first: Array, second: Array) -> Array:
@@ -37,16 +36,20 @@ def map_similarity(first: Array, second: Array) -> Array:
 
     The sign is dropped: a map that merely flips still shows the same picture.
     """
-    return np.abs((_standard_ranks(first) * _standard_ranks(second)).sum(axis=1))
+    a, b = (_standardised(rankdata(m.reshape(len(m), -1), axis=1)) for m in (first, second))
+    return np.abs((a * b).sum(axis=1))
 
 
 def agreement(relevance: Array, groups: Array) -> float | None:
-    """Mean Spearman correlation between the groups' mean relevance. None for a single group."""
+    """Mean correlation between the groups' mean relevance. None for a single group.
+
+    It is Pearson's, since ranks would be decided by the many parts that matter to no group.
+    """
     names = np.unique(groups)
     if len(names) < 2 or relevance.shape[1] < 2:
         return None
-    ranks = _standard_ranks(np.stack([relevance[groups == name].mean(axis=0) for name in names]))
-    return float((ranks @ ranks.T)[np.triu_indices(len(names), 1)].mean())
+    means = _standardised(np.stack([relevance[groups == name].mean(axis=0) for name in names]))
+    return float((means @ means.T)[np.triu_indices(len(names), 1)].mean())
 
 
 def true_parts(truth: Truth, axes: Axes, unit: str, components: Components) -> Array | None:

@@ -1,6 +1,7 @@
 """Checks of the arguments that networks share."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from eegdl.errors import InputError
 
@@ -13,7 +14,7 @@ def check_counts(**counts: int) -> None:
 
 def layer_sizes(name: str, sizes: int | Sequence[int]) -> list[int]:
     """One layer's width or several, as a list."""
-    widths = list(sizes) if isinstance(sizes, list | tuple) else [sizes]
+    widths: list[Any] = list(sizes) if isinstance(sizes, list | tuple) else [sizes]
     for width in widths:
         check_counts(**{f"Each of {name}": width})
     return widths

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from eegdl.models.checks import check_counts
-from eegdl.models.fast.activation import scale_and_shift, track
+from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
 from eegdl.models.fast.filtering import full_precision, half_padding
 from eegdl.models.fast.moments import filtered_moments
 from eegdl.models.fast.network import FastNetwork, FrontEnd, Tail, batch_norm, glorot, limit_norm
@@ -60,7 +60,7 @@ class EEGNet(FastNetwork):
             depthwise_kernel_length,
             half_padding(depthwise_kernel_length),
             (pool1_kernel_size, pool2_kernel_size),
-            nn.Dropout2d(drop_prob) if spatial_dropout else nn.Dropout(drop_prob),
+            nn.Dropout2d(drop_prob) if spatial_dropout else FastDropout(drop_prob),
             batch_norm_momentum,
         )
         super().__init__(front, tail, norm_rate)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eegdl.data.channels import SENSORIMOTOR_GRID, has_channels, match_channels
 from eegdl.errors import InputError
 from eegdl.models.checks import check_counts
-from eegdl.models.fast.activation import scale_and_shift, track
+from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
 from eegdl.models.fast.filtering import full_precision, same_padding
 from eegdl.models.fast.moments import filtered_moments
 from eegdl.models.fast.network import FastNetwork, FrontEnd, Tail, batch_norm, glorot
@@ -63,7 +63,7 @@ class EEGNet3D(FastNetwork):
             _SEPARABLE_LENGTH,
             same_padding(_SEPARABLE_LENGTH),
             _POOLS,
-            nn.Dropout(drop_prob),
+            FastDropout(drop_prob),
             batch_norm_momentum,
         )
         super().__init__(front, tail, norm_rate)

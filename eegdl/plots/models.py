@@ -73,5 +73,5 @@ def traversals(
         right.set_title(f"{name}, at {at}")
         label_ticks(right.xaxis, rows, 22)
         right.tick_params(axis="x", labelsize=7)
-    figure.legend(loc="outside right upper", title="latent")
+    figure.legend(loc="outside right center", title="latent")
     return figure

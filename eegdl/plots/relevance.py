@@ -68,7 +68,7 @@ def bars(
     for axes in grid[:, 0]:
         axes.set_ylabel(label)
     if len(series) > 1:
-        figure.legend(loc="outside right upper")
+        figure.legend(loc="outside right center")
     return figure
 
 
@@ -99,7 +99,7 @@ def perturbation_curves(
             )
             axes.xaxis.get_major_locator().set_params(integer=True)
         row[0].set(ylabel=label, ylim=(-0.02, 1.02))
-    figure.legend(handles.values(), handles, loc="outside right upper")
+    figure.legend(handles.values(), handles, loc="outside right center")
     return figure
 
 

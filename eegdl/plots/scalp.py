@@ -76,6 +76,7 @@ def _topomap(axes: Any, values: Array, places: Array, names: Sequence[str], limi
         sphere=_HEAD_RADIUS,
         extrapolate="local",
         contours=0,
+        image_interp="linear",
         border=0,
     )
     for index in np.argsort(-np.abs(values))[:_NAMED_ELECTRODES]:

@@ -24,7 +24,7 @@ def subject_scores(
     axes.axhline(scores.mean(), color=COLOURS[1], lw=1, label=f"mean {scores.mean():.2f}")
     axes.set(ylim=(0, 1.03), ylabel=name, xlim=(-0.5, len(x) - 0.5))
     label_ticks(axes.xaxis, subjects, 40)
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside right center")
     return figure
 
 
@@ -100,7 +100,7 @@ def paired(names: Sequence[str], scores: Array, chance: float, quantity: str) ->
     axes.axhline(chance, color=GREY, ls="--", label="chance")
     axes.set(ylabel=quantity, xlim=(-0.4, len(names) - 0.6))
     label_ticks(axes.xaxis, names)
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside right center")
     return figure
 
 
@@ -126,5 +126,5 @@ def null_distribution(shuffled: Array, marks: Mapping[str, float], quantity: str
     for (name, value), colour in zip(marks.items(), COLOURS, strict=False):
         axes.axvline(value, color=colour, lw=2, label=name)
     axes.set(xlabel=quantity, ylabel="runs", xlim=(0, 1.01))
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside right center")
     return figure

@@ -52,13 +52,14 @@ def run_audit(config: Config, planner: Planner) -> Output:
                 for name, (each, labels) in cases.items()
             }
             outcomes = executor.run([job for each in jobs.values() for job in each])
-            found, failures = {}, {}
+            found = {}
+            failures: dict[str, str] = {}
             for name, (each, labels) in cases.items():
                 results = results_of(_relabelled(each, labels), jobs[name], outcomes)
                 failures |= {f"{name}, {fold}": reason for fold, reason in results.failures.items()}
                 if not results.finished:
                     raise RunFailed(
-                        f"Every fold of the {name} check failed: {next(iter(results.failures.values()))}"
+                        f"Every fold of the {name} check failed: {[*failures.values()][-1]}"
                     )
                 found[name] = scores.averaged(results.subjects)
             found |= {kind: _guessed(study, kind) for kind in ("time-order", "recording")}

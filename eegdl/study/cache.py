@@ -94,6 +94,8 @@ def _store(entry: Path, prepared: Prepared) -> None:
         "trials": {name: value for name, value in values.items() if name not in arrays},
         "source": prepared.source,
     }
+    # savez has a parameter called file.
+    arrays["files"] = arrays.pop("file")
     with written_by_rename(entry) as partial, partial.open("wb") as stream:
         np.savez(
             stream, about=json.dumps(about, default=asdict), digests=prepared.digests, **arrays
@@ -104,16 +106,18 @@ def _load(entry: Path, settings: DataSettings) -> Prepared | None:
     # Reading a member checks its CRC, so a flipped bit raises.
     with np.load(entry, allow_pickle=False) as stored:
         about = json.loads(stored["about"].item())
-        if about["signature"] != _signature(settings, set(stored["file"])):
+        if about["signature"] != _signature(settings, set(stored["files"])):
             return None
         arrays = {name: stored[name] for name in stored.files if name != "about"}
-    values = {k: tuple(v) if isinstance(v, list) else v for k, v in about["trials"].items()}
+    values: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in about["trials"].items()
+    }
     if layout := values["file_layout"]:
         values["file_layout"] = FileLayout(
             tuple(layout["ch_names"]), layout["n_times"], layout["tmin"]
         )
-    row_digests = arrays.pop("digests")
-    trials = Trials(**arrays, **values)  # type: ignore[arg-type]
+    row_digests, arrays["file"] = arrays.pop("digests"), arrays.pop("files")
+    trials = Trials(**arrays, **values)
     return Prepared(trials, row_digests, Source.from_state(about["source"]), settings)
 
 

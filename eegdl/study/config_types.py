@@ -87,9 +87,10 @@ def _untyped(value: Any, key: str) -> Any:
         return convert(value, list[Any], key)
     if value is None or isinstance(value, bool):
         return value
-    for accepted, plain in ((Integral, int), (Real, float), (str, str), (os.PathLike, os.fspath)):
-        if isinstance(value, accepted):
-            return plain(value)  # type: ignore[operator]
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, str | os.PathLike):
+        return str(value)
     raise InputError(
         f"{key} must be plain data that config.yaml can record, not a {type(value).__name__}."
     )

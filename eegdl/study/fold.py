@@ -60,7 +60,8 @@ def run_fold(prepared: Prepared, task: FoldTask) -> State:
 
 def _run(prepared: Prepared, task: FoldTask) -> State:
     config, fold, started = task.config, task.fold, time.perf_counter()
-    plan, result = config.plan(), {}
+    plan = config.plan()
+    result: State = {}
     pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
     train = partial(_train, pretrained=pretrained, head_only=config.transfer.layers == "head")
     if config.tune.space:

@@ -149,7 +149,8 @@ def _check_same(path: Path, command: str, config: Config, data: str) -> None:
             f"{key} ({old[key]} there, {new[key]} now)" for key in new if old[key] != new[key]
         ]:
             raise InputError(
-                f"{path} already holds a run with a different config: {listing(changed, 5)}. {advice}"
+                f"{path} already holds a run with a different config: "
+                f"{listing(changed, 5)}. {advice}"
             )
     if fingerprinted != data:
         raise InputError(f"{path} already holds a run on different data. {advice}")

@@ -235,7 +235,8 @@ class Results:
         return table
 
     def _extras(self) -> dict[str, Any]:
-        settings, extras = self.study.config.explain, {}
+        settings = self.study.config.explain
+        extras: dict[str, Any] = {}
         if self.each("middle"):
             extras["middle_level"] = {
                 coder: {
@@ -264,5 +265,5 @@ class Results:
         if lengths := {s: each for s, each in self.lengths.items() if each.finished}:
             extras["lengths"] = [
                 {"seconds": s, **scores.averaged(each.subjects)} for s, each in lengths.items()
-            ]  # type: ignore[assignment]
+            ]
         return extras

@@ -121,7 +121,7 @@ def _has_key() -> bool:
 
 def _numbers(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The scalar metrics, with nested names joined by slashes."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in values.items():
         if isinstance(value, Mapping) and name != "importance":
             found |= _numbers(value, f"{prefix}{name}/")

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 Work = tuple[Prepared, "FoldTask"]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+# glibc otherwise hands freed tensors back to the system, and every step faults them in again.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 _ATTEMPTS = 2
 
 
@@ -109,7 +111,7 @@ class Processes(InProcess):
     def _start(self, slot: int) -> Any:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        environment = {**ONE_THREAD, "TMPDIR": str(self.scratch)}
+        environment = {**ONE_THREAD, **_KEEP_FREED_MEMORY, "TMPDIR": str(self.scratch)}
         if self.gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self.gpus[slot % len(self.gpus)]
         executor = ProcessPoolExecutor(

@@ -62,7 +62,9 @@ def _read(checkpoint: Checkpoint, x: Any, window: float, stride: float | None) -
     unnamed = np.full(len(trials), UNNAMED)
     described = set(map(str.casefold, [] if x.metadata is None else x.metadata.columns))
     return replace(
-        trials, **{key: unnamed for key in ("subject", "session") if key not in described}
+        trials,
+        subject=trials.subject if "subject" in described else unnamed,
+        session=trials.session if "session" in described else unnamed,
     )
 
 

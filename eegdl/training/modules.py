@@ -33,6 +33,7 @@ class _Module(pl.LightningModule):
         self.optimizer, self.schedule = optimizer, schedule
         self.lr, self.weight_decay = lr, weight_decay
         self.history: list[dict[str, float]] = []
+        self._validation: dict[str, float] = {}
         self._records: dict[str, list[tuple[Tensor, int]]] = defaultdict(list)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -98,7 +99,7 @@ class _Module(pl.LightningModule):
         self.history.append({"epoch": self.current_epoch + 1, **averages, **self._validation})
 
     def on_train_epoch_start(self) -> None:
-        self._validation: dict[str, float] = {}
+        self._validation = {}
 
     def _record(self, stage: str, count: int, **values: Tensor) -> None:
         # Logging every step costs as much as the step of a small network.

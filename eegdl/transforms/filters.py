@@ -39,9 +39,7 @@ class Filter:
             sections.append(signal.butter(_BUTTERWORTH_ORDER, edges, kind, fs=sfreq, output="sos"))
         for frequency in notch or ():
             if not 0 < frequency < sfreq / 2:
-                raise InputError(
-                    f"data.notch is {frequency:g} Hz, outside 0 to {sfreq / 2:g} Hz (half the rate)."
-                )
+                raise InputError(f"data.notch is {frequency:g} Hz, outside 0 to {sfreq / 2:g} Hz.")
             sections.append(signal.tf2sos(*signal.iirnotch(frequency, _NOTCH_QUALITY, fs=sfreq)))
         self.sections = np.concatenate(sections) if sections else None
         self.steady_state = signal.sosfilt_zi(self.sections) if sections else None

@@ -17,7 +17,8 @@ def window_starts(
     length = round(window * sfreq)
     if length < 2 or stride * sfreq < 1:
         raise InputError(
-            f"data.window ({window:g} s) and data.stride ({stride:g} s) are too short at {sfreq:g} Hz."
+            f"data.window ({window:g} s) and data.stride ({stride:g} s) are too short "
+            f"at {sfreq:g} Hz."
         )
     if length > n_times:
         raise InputError(

@@ -4,6 +4,7 @@ ELU is computed as ``relu(z) + exp(min(z, 0)) - 1``. On a CPU that is several ti
 torch's ``expm1``, and the exponential is the derivative too.
 """
 
+import math
 from typing import Any
 
 import torch
@@ -12,11 +13,26 @@ from torch.autograd.function import once_differentiable
 
 from eegdl.models.fast.filtering import full_precision, without_autocast
 
+_LOG2_E = math.log2(math.e)
+
+
+def _slope(z: Tensor) -> Tensor:
+    # exp2 has a vectorised kernel of torch's own, which is up to three times as fast as exp.
+    return z.clamp(max=0).mul_(_LOG2_E).exp2_()
+
+
+def _unpooled(grad: Tensor, pool: int) -> Tensor:
+    """Each value, divided by ``pool``, that many times: a product beats any broadcast here."""
+    width = 4 if grad.numel() % 4 == 0 and pool <= 4 else 1
+    spreading = torch.eye(width, dtype=grad.dtype, device=grad.device).div_(pool)
+    with without_autocast(grad):
+        return grad.reshape(-1, width) @ spreading.repeat_interleave(pool, dim=1)
+
 
 class _Elu(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, z: Tensor) -> Tensor:
-        slope = z.clamp(max=0).exp_()
+        slope = _slope(z)
         ctx.save_for_backward(slope)
         return z.clamp(min=0).add_(slope).sub_(1)
 
@@ -36,7 +52,20 @@ class FastELU(nn.Module):
             return nn.functional.elu(z)
         if z.requires_grad:
             return _Elu.apply(z)
-        return torch.maximum(z, z.clamp(max=0).exp_().sub_(1))
+        return _slope(z).sub_(1).clamp_(min=z)
+
+
+class FastDropout(nn.Dropout):
+    """``nn.Dropout`` that draws 16 random bits for a value, four at a time, on a CPU."""
+
+    def forward(self, input: Tensor) -> Tensor:
+        if not (self.training and 0 < self.p < 0.99 and input.device.type == "cpu"):
+            return super().forward(input)
+        words = torch.empty(-(-input.numel() // 4), dtype=torch.int64).random_(-(2**63), None)
+        draws = words.view(torch.int16)[: input.numel()].view(input.shape)
+        dropped = round(self.p * 2**16)
+        kept = draws.float().sub_(dropped - 2**15 - 1).clamp_(0, 1)
+        return input * kept.mul_(2**16 / (2**16 - dropped)).to(input.dtype)
 
 
 class _NormEluPool(torch.autograd.Function):
@@ -50,7 +79,7 @@ class _NormEluPool(torch.autograd.Function):
         variance = torch.linalg.vector_norm(centred, dim=2).square().sum(0) / (batch * n_times)
         inverse = (variance + eps).rsqrt()
         z = (centred[..., : n_times // pool * pool] * (weight * inverse)[:, None]).contiguous()
-        slope = z.add_(bias[:, None]).clamp(max=0).exp_()
+        slope = _slope(z.add_(bias[:, None]))
         pooled = z.relu_().add_(slope).view(-1, pool) @ y.new_full((pool,), 1 / pool)
         ctx.save_for_backward(centred, slope, weight, inverse)
         ctx.pool = pool
@@ -62,13 +91,13 @@ class _NormEluPool(torch.autograd.Function):
     def backward(ctx: Any, grad: Tensor, *_: Tensor) -> tuple[Tensor, Tensor, Tensor, None, None]:
         centred, slope, weight, inverse = ctx.saved_tensors
         count, kept = centred.shape[0] * centred.shape[2], slope.shape[2]
-        with without_autocast(grad):
-            spread = grad.reshape(-1, 1) @ grad.new_full((1, ctx.pool), 1 / ctx.pool)
-        grad_z = spread.view_as(slope).mul_(slope)
+        grad_z = _unpooled(grad, ctx.pool).view_as(slope).mul_(slope)
+        grad_y = torch.empty_like(centred)
         grad_bias = grad_z.sum((0, 2))
-        grad_weight = (grad_z * centred[..., :kept]).sum((0, 2)) * inverse
+        products = torch.mul(grad_z, centred[..., :kept], out=grad_y[..., :kept])
+        grad_weight = products.sum((0, 2)) * inverse
         scale = weight * inverse
-        grad_y = centred * (-scale * inverse * grad_weight / count)[:, None]
+        torch.mul(centred, (-scale * inverse * grad_weight / count)[:, None], out=grad_y)
         grad_y.sub_((scale * grad_bias / count)[:, None])
         grad_y[..., :kept].addcmul_(grad_z, scale[:, None])
         return grad_y, grad_weight, grad_bias, None, None

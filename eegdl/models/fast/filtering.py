@@ -13,6 +13,7 @@ from torch.autograd.function import once_differentiable
 from torch.nn import functional as F
 
 Padding = tuple[int, int]
+_SHORT_KERNEL = 5
 
 
 def same_padding(kernel_length: int) -> Padding:
@@ -59,6 +60,47 @@ class _RealFFT(torch.autograd.Function):
         return torch.fft.irfft(grad * weight, ctx.n, norm="forward")[..., : ctx.n_times], None
 
 
+class _Product(torch.autograd.Function):
+    """(batch, groups, rows, bins) times (groups, 1, bins). torch sums complex gradients slowly."""
+
+    @staticmethod
+    def forward(ctx: Any, spectrum: Tensor, response: Tensor) -> Tensor:
+        ctx.save_for_backward(spectrum, response)
+        return spectrum * response
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor]:
+        spectrum, response = ctx.saved_tensors
+        products = torch.view_as_real(spectrum.conj_physical().mul_(grad))
+        grad_response = torch.view_as_complex(products.sum(0).sum(1, keepdim=True))
+        return grad * response.conj_physical(), grad_response
+
+
+class _ShortFilter(torch.autograd.Function):
+    """A kernel of a few taps, as a sum of shifted copies of padded (batch, rows, times)."""
+
+    @staticmethod
+    def forward(ctx: Any, padded: Tensor, kernels: Tensor) -> Tensor:
+        ctx.save_for_backward(padded, kernels)
+        shifts = padded.unfold(-1, kernels.shape[1], 1).unbind(-1)
+        y = shifts[0] * kernels[:, :1]
+        for tap, shift in enumerate(shifts[1:], start=1):
+            y.addcmul_(shift, kernels[:, tap, None])
+        return y
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, Tensor]:
+        padded, kernels = ctx.saved_tensors
+        grad_padded, grad_kernels = torch.zeros_like(padded), torch.empty_like(kernels)
+        for tap in range(kernels.shape[1]):
+            span = slice(tap, tap + grad.shape[-1])
+            grad_padded[..., span].addcmul_(grad, kernels[:, tap, None])
+            grad_kernels[:, tap] = (grad * padded[..., span]).sum(0).sum(1)
+        return grad_padded, grad_kernels
+
+
 def spectrum_of(x: Tensor, n: int) -> Tensor:
     return _RealFFT.apply(x, n)
 
@@ -72,14 +114,14 @@ def filter_spectrum(spectrum: Tensor, kernels: Tensor, n_times: int, padding: Pa
     n = 2 * (spectrum.shape[-1] - 1)
     groups, length = kernels.shape
     response = spectrum_of(kernels.flip(-1), n)[:, None]
-    product = (spectrum.unflatten(1, (groups, -1)) * response).flatten(1, 2)
+    product = _Product.apply(spectrum.unflatten(1, (groups, -1)), response).flatten(1, 2)
     return torch.fft.irfft(product, n)[..., length - 1 - padding[0] : n_times + padding[1]]
 
 
 def filter_directly(x: Tensor, kernels: Tensor, bias: Tensor | None, padding: Padding) -> Tensor:
     """Cross-correlate (batch, rows, 1, times) with (rows, 1, 1, length) kernels."""
     y = F.conv2d(x, kernels, bias, padding=(0, padding[1]), groups=len(kernels))
-    return y[..., padding[1] - padding[0] :]
+    return y if padding[0] == padding[1] else y[..., padding[1] - padding[0] :]
 
 
 class DepthwiseConv(nn.Conv2d):
@@ -97,10 +139,11 @@ class DepthwiseConv(nn.Conv2d):
             return super().forward(input)
         n_times, length = input.shape[-1], self.weight.shape[-1]
         with without_autocast(input):
-            n = fft_length(max(n_times + max(self.zeros), length))
-            spectrum = spectrum_of(full_precision(input[:, :, 0]), n)
-            kernels = full_precision(self.weight[:, 0, 0])
-            return filter_spectrum(spectrum, kernels, n_times, self.zeros)[:, :, None]
+            x, kernels = full_precision(input.squeeze(2)), full_precision(self.weight.flatten(1))
+            if length <= _SHORT_KERNEL:
+                return _ShortFilter.apply(F.pad(x, self.zeros), kernels).unsqueeze(2)
+            spectrum = spectrum_of(x, fft_length(max(n_times + max(self.zeros), length)))
+            return filter_spectrum(spectrum, kernels, n_times, self.zeros).unsqueeze(2)
 
 
 class PointwiseConv(nn.Conv2d):
@@ -112,7 +155,7 @@ class PointwiseConv(nn.Conv2d):
     def forward(self, input: Tensor) -> Tensor:
         if not self.training:
             return super().forward(input)
-        return mix_rows(self.weight[:, :, 0, 0], input[:, :, 0])[:, :, None]
+        return mix_rows(self.weight.flatten(1), input.squeeze(2)).unsqueeze(2)
 
 
 def mix_rows(weights: Tensor, x: Tensor) -> Tensor:

@@ -10,6 +10,8 @@ from torch.nn import functional as F
 
 from eegdl.models.fast.filtering import Padding, fft_length, spectrum_of
 
+_ROWS_IN_CACHE = 128
+
 
 def filtered_moments(
     x: Tensor, kernels: Tensor, padding: Padding, spectrum: Tensor | None = None
@@ -42,9 +44,10 @@ def _window_products(x: Tensor, spectrum: Tensor, length: int, padding: Padding)
     """
     if x.shape[1] == 1:
         parts = torch.view_as_real(spectrum)
-        cross = (parts * parts).sum(0).sum(-1)[None]
+        cross = sum((piece * piece).sum(0) for piece in parts.split(_ROWS_IN_CACHE)).sum(-1)[None]  # type: ignore[union-attr]
     else:
-        cross = (spectrum.conj()[:, :, None] * spectrum[:, None]).sum(0)
+        products = spectrum.conj()[:, :, None] * spectrum[:, None]
+        cross = torch.view_as_complex(torch.view_as_real(products).sum(0))
     correlation = torch.fft.irfft(cross)
     lags = correlation.roll(length - 1, -1)[..., : 2 * length - 1]
     products = lags.unfold(-1, length, 1).flip(-2)

@@ -56,7 +56,7 @@ class FrontEnd(nn.Module):
         columns = (weights * scale[:, None]).T.expand(x.shape[0], -1, -1)
         mixed = torch.bmm(self.pick(x).mT, columns)[:, None].permute(0, 3, 1, 2)
         y = filter_directly(mixed, kernels[:, None, None], offset * scale + shift, self.padding)
-        return y[:, :, 0].mT
+        return y.squeeze(2).mT
 
     def activate_batch(self, x: Tensor, pool: int) -> Tensor:
         """The training pass, through the first ELU and pooling."""
@@ -117,7 +117,7 @@ class Tail(nn.Module):
     def classify(self, pooled: Tensor) -> Tensor:
         y = self.pointwise(self.depthwise(self.dropout(pooled)))
         if self.norm.training:
-            y = norm_elu_pool(y[:, :, 0], self.norm, self.second_size)[:, :, None]
+            y = norm_elu_pool(y.squeeze(2), self.norm, self.second_size).unsqueeze(2)
         else:
             y = self.second_pool(self.second_elu(self.norm(y)))
         return self.dense(self.dropout(y).flatten(1))

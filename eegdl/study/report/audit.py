@@ -82,7 +82,8 @@ def _conclusions(
 ) -> tuple[list[str], list[str]]:
     kappa = {name: each["kappa"] for name, each in checks.items()}
     conclusions = [
-        f"{reached} of {count} runs with shuffled labels reached the honest score (p = {p_value:.3f}).",
+        f"{reached} of {count} runs with shuffled labels reached the honest score "
+        f"(p = {p_value:.3f}).",
         f"Shuffling windows across the split would claim kappa {kappa['leaky']:.2f} instead of "
         f"{kappa['honest']:.2f}, and {kappa['leaky-shuffled']:.2f} even with shuffled labels.",
     ]

@@ -91,12 +91,16 @@ def _add_scalp(section: Section, found: Findings) -> None:
             found.relevance[method, unit][target == label].mean(axis=0) for label in present
         ]
         overall = found.relevance[method, unit].mean(axis=0)
-        values.append(np.stack([*by_class, overall]) / (np.abs(overall).sum() or 1))
+        scaled = [each / (np.abs(each).max() or 1) for each in (np.array(by_class), overall[None])]
+        values.append(np.concatenate(scaled))
     columns = [*(found.classes[label] for label in present), "all classes"]
     figure = scalp_maps(
         np.array(values), found.units[unit], found.methods, columns, unit == "channel"
     )
-    caption = f"Mean relevance of each {unit}. Saliency and guided backpropagation have no sign."
+    caption = (
+        f"Mean relevance of each {unit}, scaled to the largest. The classes share a scale, and the "
+        "last column has its own. Saliency and guided backpropagation have no sign."
+    )
     section.figure("relevance-scalp", figure, caption)
 
 
@@ -189,8 +193,9 @@ def _add_checks(section: Section, checks: dict[str, dict[str, Any]]) -> None:
         for method, each in checks.items()
     )
     section.table(["method", *head], rows).text(
-        "The residual is the share of the output that a method fails to add up to. Agreement and "
-        "similarity are rank correlations: agreement should be high, and similarity low."
+        "The residual is the share of the output that a method fails to add up to. Agreement is "
+        "the correlation between groups' relevance, and should be high. Similarity is the rank "
+        "correlation with a randomised model's map, and should be low."
     )
 
 

@@ -85,8 +85,8 @@ def add_lengths(page: Page, results: Results) -> None:
     page.section("Window length").figure(
         "lengths",
         plots.lines(list(lengths), panels, "seconds of EEG"),
-        "The decoder is trained again for each length. Thin lines are subjects. The transfer rate "
-        f"counts {results.study.config.evaluate.pause:g} s between selections.",
+        "The decoder is trained again for each length. Thin lines are subjects. The "
+        f"transfer rate counts {results.study.config.evaluate.pause:g} s between selections.",
     )
 
 

@@ -4,6 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
+from eegdl.arrays import State
 from eegdl.errors import listing
 from eegdl.explain.curves import removal_counts
 from eegdl.explain.erd import erd_maps
@@ -51,7 +52,8 @@ def add_erd(page: Page, results: Results) -> None:
     ).figure(
         "erd-scalp",
         scalp_maps(after[None], trials.ch_names, ["power"], classes, label="change (%)"),
-        f"Mean change after the reference, from {maps.frequencies[0]:g} to {maps.frequencies[-1]:g} Hz.",
+        f"Mean change after the reference, from {maps.frequencies[0]:g} "
+        f"to {maps.frequencies[-1]:g} Hz.",
     )
 
 
@@ -100,7 +102,7 @@ def add_generalisation(page: Page, results: Results) -> None:
 
 
 def add_middle_level(page: Page, results: Results) -> None:
-    coders = {
+    coders: dict[str, list[State]] = {
         c: [f[c] for f in results.each("middle") if f[c]]
         for c in results.study.config.explain.middle
     }
