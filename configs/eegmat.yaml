@@ -7,6 +7,11 @@ data:
   tmin: 0
   tmax: 60
   window: 4
+  band: [1, 45]
+  resample: 128
+# Each subject is scaled by its own unlabelled trials, the test subject too, and results say so.
+# For a decoder that needs no calibration, add --norm.scope train.
+norm: {scope: subject}
 # A subject has one recording of each class, so only other subjects give a fair test.
 split:
   scheme: subject

@@ -10,5 +10,8 @@ data:
   tmax: 5
   band: [5, 45]
   resample: 128
+# Each subject is aligned by its own unlabelled trials, the test subject too, and results say so.
+# For a decoder that needs no calibration, add --norm.scope train.
+norm: {scope: subject, method: euclidean}
 split:
   scheme: subject

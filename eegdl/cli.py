@@ -2,11 +2,15 @@
 
 import argparse
 import json
+import os
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 from eegdl import __version__
 from eegdl.errors import InputError, RunFailed, check_choice
@@ -36,15 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(__version__ if command == "--version" else _USAGE)
         return 0
     received: list[int] = []
-
-    def stop(number: int, frame: FrameType | None) -> None:
-        received.append(number)
-        raise KeyboardInterrupt
-
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         check_choice("command", command, _ABOUT)
-        with warnings.catch_warnings():
+        with _interruptible(received), warnings.catch_warnings():
             warnings.showwarning = _show_own_warning
             return _COMMANDS.get(command, _study)(command, rest)
     except (KeyboardInterrupt, SystemExit):
@@ -59,9 +57,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 1
     except (OSError, MemoryError) as error:
-        say(f"error: {error or 'out of memory'}. What was finished is kept.", error=True)
+        say(f"error: {str(error) or 'out of memory'}. What was finished is kept.", error=True)
         return 1
+
+
+@contextmanager
+def _interruptible(received: list[int]) -> Iterator[None]:
+    """Ctrl-C and SIGTERM both raise ``KeyboardInterrupt``, and are noted in ``received``."""
+    usual_hook = sys.unraisablehook
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def repeat_if_swallowed(unraisable: Any) -> None:
+        # Python discards an exception that is raised in a finaliser or a C callback.
+        if unraisable.exc_type is KeyboardInterrupt and received:
+            threading.Timer(0.1, os.kill, [os.getpid(), received[0]]).start()
+        else:
+            usual_hook(unraisable)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    sys.unraisablehook = repeat_if_swallowed
+    try:
+        yield
     finally:
+        sys.unraisablehook = usual_hook
         for number, handler in before.items():
             signal.signal(number, handler)
 

@@ -71,6 +71,11 @@ class Decoder:
         """What the network reads: one row for each trial, or for each window of each."""
         return self._inputs(x, subject, session)[1]
 
+    def preprocess(self, x: Any) -> Array:
+        """Filtered and resampled trials or windows, or their features, before normalisation."""
+        rows = feeding.preprocessed(self._checkpoint, feeding.conform(self._checkpoint, x))
+        return self._checkpoint.pipeline.unnormalised(rows.X, rows.subject, rows.session)
+
     def predict_proba(self, x: Any, subject: Any = None, session: Any = None) -> Array:
         """(trials, classes). A trial that is cut into windows gets their mean."""
         trials = feeding.conform(self._checkpoint, x, subject, session)
@@ -113,7 +118,7 @@ class Decoder:
         )
         if len(rows) < 2:
             raise InputError("Calibration needs at least two trials, and works best with dozens.")
-        pipeline.scoped.calibrate(pipeline.scoped_input(rows.X), rows.subject, rows.session)
+        pipeline.calibrate(rows.X, rows.subject, rows.session)
         return Decoder(checkpoint)
 
     def explain(
@@ -182,6 +187,18 @@ class Decoder:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint, such as that of a calibrated decoder."""
         write_file(Path(path), self._checkpoint.to_bytes())
+
+    def export_onnx(
+        self, path: str | PathLike[str], subject: Any = None, session: Any = None
+    ) -> None:
+        """Write an ONNX graph from ``preprocess(x)`` to probabilities. Needs the extra ``onnx``."""
+        from eegdl.training.export import export_onnx
+
+        source = self._checkpoint.source
+        blank = np.zeros((1, len(source.file_layout.ch_names), source.n_times))
+        row = feeding.conform(self._checkpoint, blank, subject, session)
+        known = feeding.with_known_groups(self._checkpoint, row)
+        export_onnx(self._checkpoint, Path(path), known.subject[0], known.session[0])
 
     def _inputs(
         self, x: Any, subject: Any, session: Any, stride: float | None = None

@@ -15,3 +15,19 @@ def real_data():
     if not os.environ.get("EEGDL_DATA"):
         pytest.skip("set EEGDL_DATA to run the tests on real recordings")
     return Path(os.environ["EEGDL_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_folders(tmp_path_factory):
+    """Caches and settings go to a temporary folder, not the user's home."""
+    for name in ("EEGDL_CACHE", "WANDB_CACHE_DIR", "WANDB_DATA_DIR", "WANDB_CONFIG_DIR"):
+        os.environ[name] = str(tmp_path_factory.mktemp(name.lower()))
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Skips drawing the report's figures, for tests of something else."""
+    from eegdl.study import report
+    from eegdl.study.report.page import Page
+
+    monkeypatch.setattr(report, "training_report", lambda _: Page("", "", False))

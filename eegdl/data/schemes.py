@@ -81,7 +81,7 @@ def _leave_out(trials: Trials, settings: SplitSettings) -> Iterator[Part]:
         masks = {f"{unit}-{'+'.join(chosen)}": np.isin(names, chosen)}
     else:
         groups = np.char.add(f"{unit}-", names)
-        if unit == "run" and len(set(trials.session)) > 1:
+        if unit == "run" and len(set(zip(trials.session, names, strict=True))) > len(set(names)):
             groups = np.array(
                 [f"session-{s}_{g}" for s, g in zip(trials.session, groups, strict=True)]
             )

@@ -27,8 +27,8 @@ class ErdMaps:
 def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
     """Multitaper power of each class, relative to the time before the event.
 
-    If the trials start at the event or later, the reference is their first half second. Each
-    subject's change is taken on its own, and the changes are averaged.
+    If the trials start under half a second before it, the reference reaches past the event.
+    Each subject's change is taken on its own, and the changes are averaged.
     """
     from mne.time_frequency import tfr_array_multitaper
 
@@ -39,7 +39,9 @@ def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
         raise InputError(f"ERD/ERS maps need frequencies above 4 Hz, not {band[0]} to {band[1]}.")
     step = max(round(trials.sfreq / _POINTS_A_SECOND), 1)
     times = trials.tmin + np.arange(0, trials.X.shape[2], step) / trials.sfreq
-    reference = (trials.tmin, 0.0 if trials.tmin <= -0.25 else trials.tmin + _WINDOW_SECONDS)
+    # The first half window reaches outside the trial.
+    reference = (trials.tmin + _WINDOW_SECONDS / 2, max(trials.tmin + _WINDOW_SECONDS, 0.0))
+    in_reference = (times >= reference[0]) & (times < reference[1])
     settings = {"n_cycles": frequencies * _WINDOW_SECONDS, "time_bandwidth": 2.0, "decim": step}
 
     def power(X: Array) -> Array:
@@ -60,7 +62,7 @@ def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
             rows = np.flatnonzero((trials.subject == subject) & (trials.y == label))[:most]
             chunks = np.array_split(rows, -(-len(rows) // _TRIALS_AT_ONCE))
             summed = np.sum([power(trials.X[chunk]) for chunk in chunks], axis=0)
-            before = summed[..., times < reference[1]].mean(axis=-1, keepdims=True)
+            before = summed[..., in_reference].mean(axis=-1, keepdims=True)
             total[label] += 100 * (
                 np.divide(summed, before, np.ones_like(summed), where=before > 0) - 1
             )

@@ -50,7 +50,7 @@ class ExplainSettings:
     units: list[str] | None = None
     target: str = "predicted"
     trials: Literal["correct", "all"] = "correct"
-    max_trials: int = 16
+    max_trials: int = 12
     baseline: Literal["zero", "mean", "noise"] = "zero"
     replacement: Literal["zero", "noise"] = "zero"
     segment: float = 0.5

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
 from eegdl.arguments import construct
 from eegdl.arrays import Array
@@ -24,6 +25,7 @@ from eegdl.training.feeding import with_known_groups
 from eegdl.training.inference import probabilities
 
 
+@torch.inference_mode(False)
 def explain_inputs(
     checkpoint: Checkpoint,
     inputs: Array,
@@ -54,6 +56,7 @@ def explain_inputs(
     )
 
 
+@torch.inference_mode(False)
 def counterfactual_of(
     checkpoint: Checkpoint, x: Array, wanted: int, row: Trials, limits: Mapping[str, int]
 ) -> Counterfactual:

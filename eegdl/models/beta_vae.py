@@ -16,8 +16,9 @@ from eegdl.models.mlp import dense_layers
 
 _BIN_HZ = 1.0
 _FEWEST_COEFFICIENTS = 2
-# Power this far below the average is a filter's stop band, whose shape is not worth a latent.
-_FLOOR = 1e-2
+# This share of the average power is added before the logarithm. Without it the chance
+# fluctuations of weak bins would count as much as the rhythms.
+_FLOOR = 0.5
 
 
 class Exponential(nn.Module):
@@ -57,12 +58,12 @@ class _Spectrum(nn.Module):
 
     def synthesise(self, log_power: Tensor, like: Tensor | None) -> Tensor:
         if like is None:
+            amplitude = (log_power.exp() - self.floor).clamp(min=0).sqrt()
             carrier = torch.polar(torch.ones_like(self.phases), self.phases)
         else:
-            own = (-self(like) / 2).exp()[..., self.bin_of]
-            carrier = torch.fft.rfft(like, norm="ortho") * own
-        amplitude = self.exp(log_power / 2)[..., self.bin_of]
-        return torch.fft.irfft(carrier * amplitude, self.n_times, norm="ortho")
+            amplitude = self.exp(log_power / 2) / (self(like) / 2).exp()
+            carrier = torch.fft.rfft(like, norm="ortho")
+        return torch.fft.irfft(carrier * amplitude[..., self.bin_of], self.n_times, norm="ortho")
 
 
 class BetaVAE(nn.Module):

@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from eegdl.models.estimator import Estimator
 
 # A kNN's probabilities are exactly 0, and its logits must be finite.
-_SMALLEST_PROBABILITY = 1e-9
+_IN_PLACE_OF_ZERO = 1e-9
 
 
 class EstimatorModule(nn.Module):
@@ -21,4 +21,6 @@ class EstimatorModule(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         probabilities = self.estimator.predict_proba(x.detach().cpu().numpy())
-        return torch.as_tensor(np.log(np.maximum(probabilities, _SMALLEST_PROBABILITY))).to(x)
+        floor = np.where(probabilities > 0, probabilities, 1).min(axis=1, keepdims=True)
+        floor = np.minimum(floor, _IN_PLACE_OF_ZERO)
+        return torch.as_tensor(np.log(np.maximum(probabilities, floor))).to(x)

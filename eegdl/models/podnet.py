@@ -1,12 +1,15 @@
 """PodNet (Podmore et al. 2019; Giugliano 2022, 2.2.1)."""
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from eegdl.errors import InputError
 from eegdl.models.checks import check_counts
 
 _DEFAULT_PODS = 5
 _DEFAULT_KERNEL = 30
+_TRIALS_FOR_STATISTICS = 1024
+_BATCH = 64
 
 
 class PodNet(nn.Sequential):
@@ -53,7 +56,24 @@ class PodNet(nn.Sequential):
                 nn.MaxPool1d(2),
             ]
         super().__init__(*layers, nn.Flatten(), nn.Linear(n_filters * lengths[n_pods], n_outputs))
+        self.n_times = n_times
         for layer in self:
             if isinstance(layer, nn.Conv1d | nn.Linear):
                 nn.init.xavier_uniform_(layer.weight)
                 nn.init.zeros_(layer.get_parameter("bias"))
+
+    @torch.no_grad()
+    def after_fit(self, X: Tensor, y: Tensor) -> None:
+        """Measure the batch statistics again without dropout, which doubles their variance."""
+        norms = [layer for layer in self if isinstance(layer, nn.BatchNorm1d)]
+        for norm in norms:
+            norm.reset_running_stats()
+            norm.momentum = None
+            norm.train()
+        order = torch.randperm(len(X))[:_TRIALS_FOR_STATISTICS]
+        for rows in order.tensor_split(-(-len(order) // _BATCH)):
+            crops = X[rows].unfold(2, self.n_times, self.n_times).transpose(1, 2).flatten(0, 1)
+            self(crops.to(norms[0].weight))
+        for norm in norms:
+            norm.momentum = 0.1
+            norm.eval()

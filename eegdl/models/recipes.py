@@ -1,9 +1,13 @@
 """Default training settings of each kind of model, scaled to the data's size and nothing else."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-_CROP_SECONDS = 2.0
+# Short crops are many and varied. Long SSVEP trials get longer ones, to tell close targets apart.
+_CROP_SECONDS = 1.0
+_LONGEST_SSVEP_CROP = 2.0
+_MOST_CROPS = 33
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Recipe:
     lr: float = 1e-3
     weight_decay: float = 0.05
     schedule: str = "one-cycle"
+    augment: dict[str, float] = field(default_factory=dict)
 
 
 def _epochs(task: Task, on_thirty: int, fewest: int = 30) -> int:
@@ -37,9 +42,16 @@ def _epochs(task: Task, on_thirty: int, fewest: int = 30) -> int:
 
 
 def convolutional(task: Task) -> Recipe:
-    """Random crops, without which a network memorises a few dozen trials."""
-    crop = min(_CROP_SECONDS, 0.75 * task.duration) if task.is_signal else 0.0
-    return Recipe(crop=round(crop, 3), epochs=_epochs(task, 200), lr=3e-3)
+    """Random crops and augmentation, without which a network memorises a few dozen trials."""
+    plain = Recipe(epochs=_epochs(task, 200, fewest=20), lr=3e-3)
+    if not task.is_signal:
+        return plain
+    wanted = min(task.duration / 3, _LONGEST_SSVEP_CROP) if task.ssvep else 0
+    crop = min(max(wanted, _CROP_SECONDS), 0.75 * task.duration)
+    crops = min(max(math.ceil(2 * task.duration / crop) + 1, 5), _MOST_CROPS)
+    return replace(
+        plain, crop=round(crop, 3), crops=crops, augment={"superpose": 1.0, "gain": 0.15}
+    )
 
 
 def eegnet(task: Task) -> Recipe:

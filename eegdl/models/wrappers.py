@@ -51,10 +51,14 @@ class Cropped(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if self.training:
-            starts = torch.randint(x.shape[-1] - self.length + 1, (len(x),), device=x.device)
-            windows = x.unfold(-1, self.length, 1)
-            return self.network(windows[torch.arange(len(x), device=x.device), :, starts])
+            return self.network(self.random_crop(x))
         return _each(self.network, self.crops(x)).mean(1)
+
+    def random_crop(self, x: Tensor) -> Tensor:
+        if x.shape[-1] == self.length:
+            return x
+        starts = torch.randint(x.shape[-1] - self.length + 1, (len(x),), device=x.device)
+        return x.unfold(-1, self.length, 1)[torch.arange(len(x), device=x.device), :, starts]
 
     def crops(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, crops, channels, length)."""

@@ -23,6 +23,7 @@ from eegdl.models.recipes import Task
 from eegdl.study.config import Config
 from eegdl.study.scores import has_unequal_classes
 from eegdl.training.assembly import assemble
+from eegdl.training.augmentation import Augmentation
 from eegdl.training.fitting import make_trainer, quiet_lightning, seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.oversampling import OVERSAMPLERS
@@ -57,11 +58,16 @@ def resolved(config: Config, trials: Trials, folds: list[Fold]) -> Config:
             )
         )
         model.args = {**recipe.args, **model.args}
+        crop_was_open = model.crop is None
         _default(model, crop=recipe.crop, crops=recipe.crops, ensemble=1)
         _default(optim, lr=recipe.lr, weight_decay=recipe.weight_decay)
-        _default(optim, schedule=recipe.schedule, batch_size=recipe.batch_size)
+        _default(
+            optim, schedule=recipe.schedule, batch_size=recipe.batch_size, augment=recipe.augment
+        )
         if "max_steps" not in config.trainer and config.trainer.get("max_epochs") is None:
             config.trainer["max_epochs"] = recipe.epochs
+        if crop_was_open:
+            _lengthen_crop(config, trials)
     pipeline, network = checked_model(config.plan(), trials)
     if config.explain.methods is None:
         config.explain.methods = [] if spec.kind == "autoencoder" else default_methods(network)
@@ -69,6 +75,17 @@ def resolved(config: Config, trials: Trials, folds: list[Fold]) -> Config:
     _check_trainer(config.trainer)
     _default(config.evaluate, tsne=has_unequal_classes(trials.y))
     return config
+
+
+def _lengthen_crop(config: Config, trials: Trials) -> None:
+    """Double the default crop, up to the whole trial, for a network that needs longer inputs."""
+    while config.model.crop:
+        try:
+            checked_model(config.plan(), trials)
+            return
+        except InputError:
+            longer = 2 * config.model.crop
+            config.model.crop = longer if longer < trials.duration else 0.0
 
 
 def _default(section: object, **values: Any) -> None:
@@ -104,6 +121,10 @@ def checked_model(plan: TrainingPlan, trials: Trials) -> tuple[InputPipeline, nn
         str(plan.features.kind),
         plan.features.args,
     )
+    if any((optim.augment or {}).values()):
+        if kind != "network" or not pipeline.axes.is_signal:
+            raise InputError("optim.augment is for networks that classify signals. Set it to {}.")
+        Augmentation(optim.augment or {}, trials.ch_names, trials.classes)
     with seeded(0), quiet_lightning():
         network = assemble(plan, pipeline).eval()
         if kind != "estimator":

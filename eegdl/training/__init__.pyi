@@ -1,4 +1,5 @@
+from .augmentation import Augmentation
 from .datamodule import EEGDataModule
 from .modules import Autoencoder, Classifier
 
-__all__ = ["Autoencoder", "Classifier", "EEGDataModule"]
+__all__ = ["Augmentation", "Autoencoder", "Classifier", "EEGDataModule"]

@@ -82,7 +82,7 @@ def with_known_groups(checkpoint: Checkpoint, rows: Trials) -> Trials:
 
     A name that is left out is filled in where only one is possible.
     """
-    normaliser = checkpoint.pipeline.scoped
+    normaliser = checkpoint.pipeline.normaliser
     if not normaliser.is_grouped:
         return rows
     names, strangers = {}, []

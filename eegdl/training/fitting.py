@@ -25,6 +25,7 @@ from eegdl.models.beta_vae import BetaVAE
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.wrappers import Ensemble
 from eegdl.training.assembly import assemble
+from eegdl.training.augmentation import Augmentation
 from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.modules import Autoencoder, Classifier
 from eegdl.training.settings import TrainingPlan
@@ -98,13 +99,16 @@ def _train(network: nn.Module, data: EEGDataModule, plan: TrainingPlan) -> Histo
     else:
         if plan.balance.method == "weights":
             settings["class_weights"] = (len(y) / n_classes / np.bincount(y)).tolist()
-        module = Classifier(network, n_classes, **settings)
+        augment = Augmentation(optim.augment or {}, data.axes.rows, data.trials.classes)
+        module = Classifier(network, n_classes, augment=augment, **settings)
     callbacks: list[pl.Callback] = []
     if optim.patience:
         callbacks += [EarlyStopping("val_loss", patience=optim.patience), _KeepBest()]
     with TemporaryDirectory(prefix="eegdl-") as scratch:
         history = Path(scratch, "history.json")
         args = {"default_root_dir": scratch, **plan.trainer}
+        if len(data.fold.validation) == 0:
+            args["limit_val_batches"] = 0
         make_trainer(args, [*callbacks, _SaveHistory(history)]).fit(module, datamodule=data)
         module.history = json.loads(history.read_text()) if history.exists() else []
     if not all(weight.isfinite().all() for weight in network.parameters()):

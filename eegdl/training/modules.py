@@ -1,7 +1,7 @@
 """The LightningModules."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pytorch_lightning as pl
@@ -13,7 +13,7 @@ from torchmetrics import classification as metrics
 
 from eegdl.errors import check_choice
 from eegdl.models.beta_vae import BetaVAE
-from eegdl.models.wrappers import call_hook, plain_networks
+from eegdl.models.wrappers import Cropped, call_hook, plain_networks
 
 Batch = Sequence[Tensor]
 _OPTIMISERS = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
@@ -35,6 +35,17 @@ class _Module(pl.LightningModule):
         self.history: list[dict[str, float]] = []
         self._validation: dict[str, float] = {}
         self._records: dict[str, list[tuple[Tensor, int]]] = defaultdict(list)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Lightning sets this twice around every hook, and nn.Module's checks of it add up to a
+        # tenth of a small step.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
+    def on_validation_model_zero_grad(self) -> None:
+        """Gradients this small are not worth a walk over all modules to free."""
 
     def forward(self, x: Tensor) -> Tensor:
         return self.network(x)
@@ -136,6 +147,7 @@ class Classifier(_Module):
 
     Logs loss and accuracy while fitting. A test logs accuracy, balanced accuracy, kappa, MCC,
     macro F1 and AUROC, and leaves the counts of (true, predicted) in ``confusion``.
+    ``augment`` maps each training batch's inputs and labels to new ones.
     """
 
     class_weights: Tensor | None
@@ -150,6 +162,7 @@ class Classifier(_Module):
         weight_decay: float = 0.05,
         schedule: str = "one-cycle",
         class_weights: Sequence[float] | None = None,
+        augment: Callable[[Tensor, Tensor], tuple[Tensor, Tensor]] | None = None,
     ) -> None:
         super().__init__(network, optimizer, lr, weight_decay, schedule)
         weights = None if class_weights is None else torch.tensor(class_weights, dtype=torch.float)
@@ -169,9 +182,15 @@ class Classifier(_Module):
             compute_groups=False,
         )
         self.confusion: Tensor | None = None
+        self.augment = augment
 
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
-        return self._step("train", *batch[:2])
+        x, y = batch[:2]
+        if self.augment is not None:
+            # Cropping first leaves fewer samples to change.
+            cropped = self.network.random_crop(x) if isinstance(self.network, Cropped) else x
+            x, y = self.augment(cropped, y)
+        return self._step("train", x, y)
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._step("val", *batch[:2])

@@ -76,6 +76,8 @@ class OptimSettings:
             better validation loss.
         batch_size: Most trials in a batch.
         patience: Stop after this many epochs without a better validation loss, and keep the best.
+        augment: Strengths of superpose, gain, segments, mirror, channel_mask and frequency_mask;
+            {} for none.
     """
 
     name: Literal["adamw", "adam", "sgd"] = "adamw"
@@ -84,6 +86,7 @@ class OptimSettings:
     schedule: Literal["one-cycle", "cosine", "plateau", "constant"] | None = None
     batch_size: int | None = None
     patience: int | None = None
+    augment: dict[str, float] | None = None
 
     @property
     def needs_validation(self) -> bool:

@@ -47,7 +47,7 @@ class InputPipeline:
     """Optional features, and normalisation of whatever the model reads.
 
     Euclidean alignment is defined on signals, so with features it comes first, and the features
-    are then z-scored by the training trials.
+    are then z-scored.
     """
 
     def __init__(
@@ -72,13 +72,8 @@ class InputPipeline:
         self.alignment: Normaliser | None = None
         if self.features is not None and method == "euclidean":
             self.alignment = Normaliser(scope, method, is_signal=True)
-            scope, method = "train", "zscore"
+            scope, method = scope if self.alignment.is_grouped else "train", "zscore"
         self.normaliser = Normaliser(scope, method, self.axes.is_signal)
-
-    @property
-    def scoped(self) -> Normaliser:
-        """The step that ``scope`` applies to."""
-        return self.alignment or self.normaliser
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -101,10 +96,17 @@ class InputPipeline:
 
     def adapt(self, X: Array, subject: Array, session: Array) -> bool:
         """Measure unseen subjects or sessions on their own trials. True if there were any."""
-        return self.scoped.is_grouped and self.scoped.adapt(self.scoped_input(X), subject, session)
+        if not self.normaliser.is_grouped:
+            return False
+        if self.alignment is not None:
+            self.alignment.adapt(X, subject, session)
+        return self.normaliser.adapt(self.unnormalised(X, subject, session), subject, session)
 
-    def scoped_input(self, X: Array) -> Array:
-        return X if self.alignment or self.features is None else self.features.transform(X)
+    def calibrate(self, X: Array, subject: Array, session: Array) -> None:
+        """Replace every normalisation statistic by those of these trials."""
+        if self.alignment is not None:
+            self.alignment.calibrate(X, subject, session)
+        self.normaliser.calibrate(self.unnormalised(X, subject, session), subject, session)
 
     def unnormalised(self, X: Array, subject: Array, session: Array) -> Array:
         if self.alignment is not None:

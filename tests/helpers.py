@@ -1,0 +1,65 @@
+"""Small data with a known signal, and ways to run a study without its report."""
+
+import numpy as np
+
+from eegdl.data.trials import Trials
+from eegdl.decoder import Decoder
+from eegdl.study.config_layers import build_config
+from eegdl.study.fold import FoldTask, run_fold
+from eegdl.study.planning import Planner
+from eegdl.study.results import Results
+from eegdl.training.checkpoint import Checkpoint
+
+CHANNELS = ["Fz", "C3", "Cz", "C4", "Pz", "Oz"]
+SFREQ = 64
+QUICK = {
+    "model.name": "eegnet",
+    "trainer.max_epochs": 3,
+    "explain.methods": [],
+    "jobs": 1,
+}
+
+
+def planted(n=48, seconds=2, amplitude=2.0, subjects=1, seed=0, channels=CHANNELS):
+    """Noise; class "on" adds 10 Hz at C3 from 0.5 to 1 s. Each subject has two sessions."""
+    rng = np.random.default_rng(seed)
+    times = np.arange(round(seconds * SFREQ)) / SFREQ
+    X = rng.standard_normal((n * subjects, len(channels), len(times)))
+    on = np.arange(len(X)) % 2 == 1
+    wave = np.sin(2 * np.pi * 10 * times + rng.uniform(0, 2 * np.pi, (on.sum(), 1)))
+    X[on, channels.index("C3")] += amplitude * wave * ((times >= 0.5) & (times < 1))
+    place = np.arange(len(X)) % n
+    return Trials.from_arrays(
+        X,
+        np.where(on, "on", "off"),
+        SFREQ,
+        channels,
+        subject=np.repeat([f"s{i + 1}" for i in range(subjects)], n),
+        session=place * 2 // n + 1,
+        run=place * 4 // n + 1,
+    )
+
+
+def save(trials, path):
+    names = {key: getattr(trials, key) for key in ("subject", "session", "run", "ch_names")}
+    np.savez(path, X=trials.X, y=trials.labels, sfreq=trials.sfreq, **names)
+    return str(path)
+
+
+def results_of(trials, *layers, whole=False, most_folds=None):
+    study = Planner(trials).plan(build_config(QUICK, *layers))
+    del study.folds[most_folds or len(study.folds) :]
+    tasks = [
+        FoldTask(fold, study.config, whole, pretrained=study.pretrained) for fold in study.folds
+    ]
+    return Results(study, {task.fold.name: run_fold(study.prepared, task) for task in tasks})
+
+
+def first_decoder(trials, *layers):
+    """The first fold's decoder as reloaded from its checkpoint, and the results."""
+    results = results_of(trials, *layers, whole=True, most_folds=1)
+    return Decoder(Checkpoint.from_bytes(results.finished[0][1]["checkpoint"])), results
+
+
+def flags(settings):
+    return [f"--{key}={value}" for key, value in settings.items()]
