@@ -159,17 +159,21 @@ def _inspect(command: str, arguments: list[str]) -> int:
     return 0
 
 
-def _predict(command: str, arguments: list[str]) -> int:
-    more = "Takes --data.* for files that are laid out unlike the training ones."
+def _checkpoint_parser(command: str, more: str) -> argparse.ArgumentParser:
     parser = _parser(command, "CHECKPOINT", "DATA", more=more)
-    parser.add_argument("--out", help="write the CSV to this file instead of printing it")
     parser.add_argument("--subject", help="whose statistics normalise the trials")
     parser.add_argument("--session", help="which session's statistics normalise the trials")
     parser.add_argument(
-        "--stride", type=float, help="slide over recordings in steps of this many seconds"
-    )
-    parser.add_argument(
         "--calibrate", action="store_true", help="normalise by DATA's own unlabelled trials"
+    )
+    return parser
+
+
+def _predict(command: str, arguments: list[str]) -> int:
+    parser = _checkpoint_parser(command, "Takes --data.* for files unlike the training ones.")
+    parser.add_argument("--out", help="write the CSV to this file instead of printing it")
+    parser.add_argument(
+        "--stride", type=float, help="slide over recordings in steps of this many seconds"
     )
     options, rest = parser.parse_known_args(arguments)
     from eegdl.study.config_layers import layers_from_flags
@@ -181,12 +185,12 @@ def _predict(command: str, arguments: list[str]) -> int:
 
 def _explain(command: str, arguments: list[str]) -> int:
     more = "Takes --config, --explain.*, --data.* and --out, as eegdl train does."
-    options, rest = _parser(command, "CHECKPOINT", "DATA", more=more).parse_known_args(arguments)
+    options, rest = _checkpoint_parser(command, more).parse_known_args(arguments)
     from eegdl.study.config_layers import layers_from_flags
     from eegdl.study.explaining import explain_checkpoint
     from eegdl.study.terminal import show_run
 
-    show_run(explain_checkpoint(options.checkpoint, options.data, layers_from_flags(rest)))
+    show_run(explain_checkpoint(**vars(options), layers=layers_from_flags(rest)))
     return 0
 
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from dataclasses import replace
 from html import escape
 from os import PathLike
 from pathlib import Path
@@ -108,18 +106,12 @@ class Decoder:
         return table
 
     def calibrate(self, unlabelled: Any, subject: Any = None, session: Any = None) -> Decoder:
-        """A decoder normalised by these trials of a new subject or day. This one is unchanged."""
-        checkpoint = replace(self._checkpoint, pipeline=copy.deepcopy(self._checkpoint.pipeline))
-        pipeline = checkpoint.pipeline
-        if pipeline.scope in ("trial", "none"):
-            raise InputError(f"With norm.scope {pipeline.scope} there is nothing to calibrate.")
-        rows = feeding.preprocessed(
-            checkpoint, feeding.conform(checkpoint, unlabelled, subject, session)
-        )
-        if len(rows) < 2:
-            raise InputError("Calibration needs at least two trials, and works best with dozens.")
-        pipeline.calibrate(rows.X, rows.subject, rows.session)
-        return Decoder(checkpoint)
+        """A decoder normalised by these trials of a new subject or day. This one is unchanged.
+
+        If the trials name their subject, the statistics of other subjects are kept.
+        """
+        trials = feeding.conform(self._checkpoint, unlabelled, subject, session)
+        return Decoder(feeding.calibrated(self._checkpoint, trials))
 
     def explain(
         self,
@@ -135,7 +127,7 @@ class Decoder:
         """Attribute the prediction for each trial, or each window, to the model's input.
 
         ``method`` is DeepLIFT by default, or occlusion for a model without a gradient.
-        ``target`` is ``"predicted"``, ``"true"``, a class, or one class for each row.
+        ``target`` is ``"predicted"``, ``"true"``, a class, or one class for each trial.
         ``background`` holds trials for DeepSHAP, which otherwise uses noise like the training
         data. ``settings`` are ``explain`` config keys such as ``baseline`` and ``segment``.
         """
@@ -144,7 +136,7 @@ class Decoder:
         rows, inputs = self._inputs(x, subject, session)
         others = None if background is None else self.transform(background, subject, session)
         labels = self._targets(target, rows, inputs)
-        return explain_inputs(self._checkpoint, inputs, labels, method, others, settings)
+        return explain_inputs(self._checkpoint, rows, inputs, labels, method, others, settings)
 
     def counterfactual(
         self, x: Any, to: Any, *, subject: Any = None, session: Any = None, **limits: int
@@ -218,11 +210,12 @@ class Decoder:
                 raise InputError("target='true' needs labelled trials. Pass the labels as target.")
             return rows.y
         names = [as_text(name) for name in np.atleast_1d(target)]
-        if len(names) not in (1, len(rows)):
-            raise InputError(f"There are {len(names)} targets for {len(rows)} trials.")
+        n_trials = len(set(rows.trial))
+        if len(names) not in (1, n_trials, len(rows)):
+            raise InputError(f"There are {len(names)} targets for {n_trials} trials.")
         for name in names:
             check_choice("class", name, classes)
-        return np.broadcast_to([classes.index(name) for name in names], len(rows)).copy()
+        return np.repeat([classes.index(name) for name in names], len(rows) // len(names))
 
     def _autoencoder(self) -> BetaVAE:
         if not isinstance(self.network, BetaVAE):

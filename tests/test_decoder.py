@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from helpers import CHANNELS, first_decoder, planted
@@ -177,3 +178,50 @@ def test_onnx_gives_the_same_probabilities(settings, tmp_path):
         (found,) = session.run(None, {"x": decoder.preprocess(X)})
         np.testing.assert_allclose(found, decoder.predict_proba(X), atol=1e-5)
     assert session.get_modelmeta().custom_metadata_map["classes"] == '["off", "on"]'
+
+
+@pytest.fixture(scope="module")
+def by_subject():
+    trials = planted(subjects=2)
+    numbered = replace(
+        trials,
+        subject=np.repeat(["01", "1b"], 48),
+        X=trials.X * np.repeat([1, 9], 48)[:, None, None],
+    )
+    return first_decoder(
+        numbered, {"model.name": "csp-lda", "norm.scope": "subject", "split.scheme": "none"}
+    )[0]
+
+
+def test_data_that_name_no_subject_are_not_taken_for_subject_1(by_subject, tmp_path):
+    X = planted(4).X
+    np.savez(tmp_path / "new.npz", X=X, sfreq=64, ch_names=CHANNELS)
+    for x in (tmp_path / "new.npz", eegdl.Trials.from_arrays(X, None, 64, CHANNELS)):
+        with pytest.warns(InputWarning, match=r"not given.*\(01, 1b\)"):
+            by_subject.predict(x)
+    assert by_subject.transform(X, subject=1).std() == pytest.approx(1, abs=0.15)
+
+
+def test_calibrating_a_named_subject_keeps_the_others(by_subject):
+    X = planted().X
+    both = by_subject.calibrate(3 * X, subject="new").calibrate(5 * X, subject="newer")
+    for gain, subject in ((1, "01"), (3, "new"), (5, "newer"), (5, None)):
+        assert both.transform(gain * X, subject=subject).std() == pytest.approx(1, abs=1e-3)
+
+
+def test_epochs_of_another_stretch_of_time_are_refused(decoder):
+    with pytest.raises(eegdl.InputError, match="start at -1 s, but the decoder reads 0 to 2 s"):
+        decoder.predict(replace(TRIALS, tmin=-1.0))
+
+
+def test_a_table_of_features_is_predicted_from_its_rows(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 3)), columns=["p", "q", "r"])
+    table.assign(label=np.where(table.q > 0, "up", "down")).to_csv(
+        tmp_path / "table.csv", index=False
+    )
+    decoder, results = first_decoder(
+        None, {"data.path": tmp_path / "table.csv", "model.name": "svm"}
+    )
+    rows = table.iloc[results.rows.trial]
+    for x in (rows.to_numpy(), rows[["r", "p", "q"]]):
+        np.testing.assert_allclose(decoder.predict_proba(x), results.probabilities, atol=1e-5)

@@ -32,6 +32,7 @@ class Collection:
         self._codes: Counter[str] = Counter()
         self._class_order: dict[str, None] = {}
         self._any_selected = False
+        self._named: set[str] = set()
 
     def wants(self, fields: dict[str, str]) -> bool:
         """Whether a file with these fields is selected. Its names are kept for error messages."""
@@ -44,6 +45,7 @@ class Collection:
         piece = self._plan(signals, source)
         if piece is None:
             return
+        self._named |= {*source.stated, *source.guessed, *getattr(signals, "columns", ())}
         for sentence in signals.notes:
             self.notes.add(sentence, source.name)
         piece.rows["trial"] = piece.rows["trial"] + self._n_input
@@ -89,6 +91,7 @@ class Collection:
             frequencies=self._frequencies(classes),
             file_layout=typical.layout,
             notes=self.notes.sentences(),
+            unnamed=tuple(name for name in ("subject", "session") if name not in self._named),
             **rows,
         )
 

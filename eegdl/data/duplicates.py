@@ -10,11 +10,20 @@ from eegdl.arrays import Array
 from eegdl.data.splits import Fold
 from eegdl.data.trials import Trials
 
+# Columns of the digests.
+EXACT, ANY_UNIT = 0, 1
+_FEWEST_FOR_A_PATTERN = 256
 
-def digests(X: Array) -> Array:
-    """A 64-bit digest of each row's samples."""
-    hashed = b"".join(hashlib.sha256(np.ascontiguousarray(row).data).digest()[:8] for row in X)
-    return np.frombuffer(hashed, dtype="<i8").copy()
+
+def digests(trials: Trials) -> Array:
+    """(rows, 2) 64-bit digests: of the samples, and of their rises and falls, in any unit."""
+    has_pattern = trials.feature_names is None and trials.X[0].size >= _FEWEST_FOR_A_PATTERN
+    hashed = b"".join(
+        hashlib.sha256(np.ascontiguousarray(content).data).digest()[:8]
+        for row in trials.X
+        for content in (row, np.packbits(row[:, 1:] > row[:, :-1]) if has_pattern else row)
+    )
+    return np.frombuffer(hashed, dtype="<i8").reshape(-1, 2).copy()
 
 
 def leaking_copies(row_digests: Array, trial: Array, folds: Sequence[Fold]) -> dict[int, int]:

@@ -114,6 +114,7 @@ def _load_object(source: Any, request: Request) -> Trials:
             trials,
             unit=source.unit or trials.unit,
             truth=source.truth,
+            unnamed=source.unnamed,
             file_layout=source.file_layout or trials.file_layout,
             notes=(*source.notes, *(note for note in trials.notes if note not in source.notes)),
         )

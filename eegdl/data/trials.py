@@ -57,6 +57,7 @@ class Trials:
     frequencies : stimulus frequency in Hz of each SSVEP class that has one.
     truth : set by simulators, and only by them.
     notes : what was dropped or assumed while reading, as sentences for the user.
+    unnamed : which of subject and session the input did not name, and which are therefore "1".
     """
 
     X: Array
@@ -78,6 +79,7 @@ class Trials:
     file_layout: FileLayout | None = None
     truth: Truth | None = None
     notes: tuple[str, ...] = ()
+    unnamed: tuple[str, ...] = ()
 
     @classmethod
     def from_arrays(
@@ -87,8 +89,8 @@ class Trials:
         sfreq: float,
         ch_names: Sequence[str] | None = None,
         *,
-        subject: ArrayLike = "1",
-        session: ArrayLike = "1",
+        subject: ArrayLike | None = None,
+        session: ArrayLike | None = None,
         run: ArrayLike = "1",
         classes: Sequence[str] | None = None,
         file: ArrayLike = "",
@@ -117,13 +119,14 @@ class Trials:
             classes=class_names,
             sfreq=float(sfreq),
             ch_names=normalise_names(names),
-            subject=text_column("subject", subject, n_trials),
-            session=text_column("session", session, n_trials),
+            subject=text_column("subject", "1" if subject is None else subject, n_trials),
+            session=text_column("session", "1" if session is None else session, n_trials),
             run=text_column("run", run, n_trials),
             trial=np.arange(n_trials),
             file=text_column("file", file, n_trials),
             onset=np.broadcast_to(np.asarray(onset, dtype=float), n_trials).copy(),
             offset=np.zeros(n_trials),
+            unnamed=("subject",) * (subject is None) + ("session",) * (session is None),
             **attributes,
         )
 

@@ -54,13 +54,17 @@ class Explanation:
     values : (trials, channels, times), or (trials, rows, features), on the model's input.
         Positive values speak for the target. Those of DeepLIFT, DeepSHAP and IG add up to the
         change, from the baseline, in the target's logit less the mean of the other logits.
-    target : the class that is explained for each trial.
+    target : the class that is explained for each row.
+    trial, window : each row's trial, and the second of it at which the row starts. A decoder
+        that cuts windows has a row for each, as in ``predict_table``.
     residual : the share of that change that they miss; None for the other methods.
     """
 
     values: Array
     method: str
     target: Array
+    trial: Array
+    window: Array
     axes: Axes
     residual: float | None
     simulated: bool

@@ -78,5 +78,7 @@ class FrozenModel:
             hidden = self.front(components.keep(difference, one_each[rows]))
             torch.sub(hidden, origin, out=terms[:-1][rows])
         weights = nn.functional.pad(weights, (0, 1), value=1)
-        hiddens = (weights[rows] @ terms.flatten(1) for rows in self.batches(len(weights)))
+        # Each product reads all the terms, so it makes several batches at once.
+        blocks = (block @ terms.flatten(1) for block in weights.split(4 * self.batch_size))
+        hiddens = (hidden for block in blocks for hidden in block.split(self.batch_size))
         return torch.cat([self.tail(hidden.unflatten(1, origin.shape)) for hidden in hiddens])

@@ -28,6 +28,7 @@ from eegdl.training.inference import probabilities
 @torch.inference_mode(False)
 def explain_inputs(
     checkpoint: Checkpoint,
+    rows: Trials,
     inputs: Array,
     target: Array,
     method: str | None,
@@ -49,6 +50,8 @@ def explain_inputs(
         result.values,
         method,
         class_values(classes)[target],
+        rows.trial,
+        rows.offset,
         axes,
         None if result.completeness is None else residual(result.completeness),
         checkpoint.simulated,

@@ -63,7 +63,8 @@ def eegnet(task: Task) -> Recipe:
 
 
 def eegnet3d(task: Task) -> Recipe:
-    return replace(convolutional(task), lr=1e-2)
+    # With ten times EEGNet's spatial filters it needs fewer steps.
+    return replace(convolutional(task), epochs=_epochs(task, 120, fewest=20), lr=1e-2)
 
 
 def dense(task: Task) -> Recipe:

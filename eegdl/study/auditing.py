@@ -46,7 +46,7 @@ def run_audit(config: Config, planner: Planner) -> Output:
     with Executor(study.config) as executor:
         simulated = "simulated_" * trials.simulated
         folder = Path(config.out).expanduser() if config.out else new_folder(f"{simulated}audit")
-        with claimed(folder, "audit", study.config, fingerprint(study.prepared)):
+        with claimed(folder, "audit", study.config, fingerprint(study)):
             jobs = {
                 name: jobs_of(each, folder / "checks" / name, whole=False, labels=labels)
                 for name, (each, labels) in cases.items()

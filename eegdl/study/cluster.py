@@ -1,6 +1,7 @@
 """Running folds on Dask workers, which need eegdl installed but no shared disk."""
 
 import logging
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -59,7 +60,7 @@ class Cluster(InProcess):
             try:
                 outcome = future.result().content
             except Exception as error:
-                outcome = Failure(f"{type(error).__name__}: {error}")
+                outcome = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
             yield futures.pop(future), outcome
             future.release()
 

@@ -17,7 +17,7 @@ from eegdl.study.config import CompareSettings, Config
 from eegdl.study.config_layers import build_config
 from eegdl.study.execution import Executor, Job
 from eegdl.study.folder import claimed, fingerprint, new_folder
-from eegdl.study.planning import Planner
+from eegdl.study.planning import Planner, Study
 from eegdl.study.run import Output
 from eegdl.study.training import Training
 from eegdl.study.workers import Failure
@@ -62,6 +62,8 @@ def run_comparison(config: Config, planner: Planner) -> Output:
     base = replace(config, compare=CompareSettings(), explain=explain)
     runs: dict[tuple[str, int], Training] = {}
     for name, layers in variants(config.compare).items():
+        if any("seed" in layer for layer in layers):
+            raise InputError("Variants cannot set the seed. List the seeds in compare.seeds.")
         for seed in seeds:
             try:
                 runs[name, seed] = Training(
@@ -72,9 +74,7 @@ def run_comparison(config: Config, planner: Planner) -> Output:
             if runs[name, seed].study.config.split.scheme == "none":
                 raise InputError("A comparison needs test trials, and split.scheme is none.")
 
-    data = hashlib.sha256(
-        "".join(fingerprint(run.study.prepared) for run in runs.values()).encode()
-    )
+    data = hashlib.sha256("".join(fingerprint(run.study) for run in runs.values()).encode())
     first = next(iter(runs.values())).study
     config = replace(config, data=replace(config.data, path=first.config.data.path))
     with Executor(config) as executor, ExitStack() as held:
@@ -95,7 +95,7 @@ def run_comparison(config: Config, planner: Planner) -> Output:
         for (name, seed), run in runs.items():
             try:
                 metrics = run.finish(outcomes).metrics
-            except RunFailed as error:
+            except (RunFailed, InputError) as error:
                 failures[f"{name}, seed {seed}"] = str(error)
                 continue
             failures |= {f"{name}, seed {seed}, {n}": r for n, r in metrics["failed_folds"].items()}
@@ -109,9 +109,16 @@ def run_comparison(config: Config, planner: Planner) -> Output:
                     "metrics": metrics,
                     "seconds": seconds,
                     "folder": place,
+                    "tested": _tested(run.study),
                 }
             )
         if not records:
             raise RunFailed(next(iter(failures.values())))
         write_comparison(folder, first, config, records, failures)
     return Output(folder)
+
+
+def _tested(study: Study) -> frozenset[frozenset[int]]:
+    """Which trials are tested together."""
+    trial = study.prepared.trials.trial
+    return frozenset(frozenset(trial[fold.test].tolist()) for fold in study.folds)

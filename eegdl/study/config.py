@@ -120,6 +120,8 @@ class Config:
         cluster: The address of a Dask scheduler, or slurm.
         slurm: Arguments of dask-jobqueue's SLURMCluster, such as queue and walltime.
         cache: Keep preprocessed trials on disk, in $EEGDL_CACHE or ~/.cache/eegdl.
+        filled_in: Written by a run: the keys that its model's recipe set. Choosing another
+            model.name clears them.
     """
 
     data: DataSettings = field(default_factory=DataSettings)
@@ -143,6 +145,7 @@ class Config:
     cluster: str | None = None
     slurm: dict[str, Any] = field(default_factory=dict)
     cache: bool = True
+    filled_in: list[str] = field(default_factory=list)
 
     def plan(self) -> TrainingPlan:
         return TrainingPlan(

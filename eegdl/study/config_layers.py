@@ -172,6 +172,11 @@ def _apply(config: Config, key: str, value: Any) -> None:
     merges = entry or name in ("args", "trainer", "slurm")
     if merges and new and isinstance(old, dict):
         new = {**old, **new}
+    if field == "model.name" and old not in (None, new):
+        for filled in list(config.filled_in):
+            _apply(config, filled, None)
+    touched = [f"{field}.{each}" for each in value or ()] if field == "trainer" else [field]
+    config.filled_in = [each for each in config.filled_in if each not in touched]
     if field in _BELONGS_TO and old not in (None, "auto", new):
         for dependent in _BELONGS_TO[field]:
             setattr(owner, dependent, getattr(type(owner)(), dependent))

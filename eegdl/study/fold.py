@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from torch import nn
 
 from eegdl.arrays import Array, State
+from eegdl.data.duplicates import ANY_UNIT
 from eegdl.data.splits import Fold
 from eegdl.models import registry
 from eegdl.models.registry import ModelSpec
@@ -123,7 +124,7 @@ def _checkpoint(
     pretrained: Checkpoint | None,
 ) -> Checkpoint:
     fold, trials = data.fold, prepared.trials
-    seen = prepared.digests[np.concatenate([fold.train, fold.validation])]
+    seen = prepared.digests[np.concatenate([fold.train, fold.validation]), ANY_UNIT]
     amplitude = typical_amplitude(trials.X[fold.train[:: -(-len(fold.train) // 256)]])
     return Checkpoint(
         # The path is this machine's, and says nothing of the data to come.

@@ -21,7 +21,7 @@ from eegdl.files import PARTIAL_SUFFIX, write_file
 from eegdl.study import config_text
 from eegdl.study.config import Config
 from eegdl.study.config_layers import as_yaml, build_config
-from eegdl.study.prepared import Prepared
+from eegdl.study.planning import Study
 
 FORMAT = 1
 _LOCK = ".lock"
@@ -53,9 +53,10 @@ def new_folder(name: str) -> Path:
     raise AssertionError
 
 
-def fingerprint(prepared: Prepared) -> str:
-    """Changes with any sample, label or name of the trials."""
-    trials, digest = prepared.trials, hashlib.sha256(prepared.digests.tobytes())
+def fingerprint(study: Study) -> str:
+    """Changes with any sample, label or name of the trials, and with a pretrained checkpoint."""
+    trials = study.prepared.trials
+    digest = hashlib.sha256(study.prepared.digests.tobytes() + (study.pretrained or b""))
     names = [each.tolist() for each in (trials.labels, trials.subject, trials.session, trials.run)]
     digest.update(
         json.dumps([names, trials.ch_names, trials.sfreq, trials.trial.tolist()]).encode()
@@ -99,6 +100,9 @@ def claimed(path: Path, command: str, config: Config, data: str) -> Iterator[Non
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror}.") from error
     try:
+        if record.exists() and _only_failed(path):
+            for stale in (record, path / "config.yaml"):
+                stale.unlink(missing_ok=True)
         if record.exists():
             _check_same(path, command, config, data)
             for leftover in path.rglob(f".*{PARTIAL_SUFFIX}"):
@@ -110,6 +114,12 @@ def claimed(path: Path, command: str, config: Config, data: str) -> Iterator[Non
         yield
     finally:
         lock.release()
+
+
+def _only_failed(path: Path) -> bool:
+    """Whether the folder holds errors and no result, so that a corrected command may reuse it."""
+    names = {each.name for each in path.rglob("*") if each.is_file()}
+    return "error.txt" in names and names <= {"error.txt", "run.json", "config.yaml", _LOCK}
 
 
 def _provenance(command: str, config: Config, data: str) -> dict[str, Any]:
@@ -159,7 +169,7 @@ def _check_same(path: Path, command: str, config: Config, data: str) -> None:
 def _decisive(config: Config) -> dict[str, Any]:
     """The settings that results depend on: not where the work is done or the data lie."""
     sections = config_text.parse(as_yaml(config), "config")
-    for key in ("out", "jobs", "cluster", "slurm", "cache", "wandb"):
+    for key in ("out", "jobs", "cluster", "slurm", "cache", "wandb", "filled_in"):
         del sections[key]
     del sections["data"]["path"]
     flat = {key: sections.pop(key) for key in ("seed", "trainer")}

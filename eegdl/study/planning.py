@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.data.duplicates import describe_copies, leaking_copies
+from eegdl.data.duplicates import ANY_UNIT, EXACT, describe_copies, leaking_copies
 from eegdl.data.settings import DataSettings
 from eegdl.data.splits import Fold, make_folds, resolve_scheme
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError, listing
 from eegdl.models import registry
 from eegdl.study.cache import cached_prepare
 from eegdl.study.config import Config
-from eegdl.study.prepared import Prepared, prepare, read, with_absolute_path
+from eegdl.study.prepared import FROM_PYTHON, Prepared, prepare, read, with_absolute_path
 from eegdl.study.resolve import check_hardware, resolved, with_validation
 from eegdl.study.reuse import PREPROCESSING
 from eegdl.study.scores import is_one_class_a_recording
@@ -42,6 +43,8 @@ class Planner:
         if config.model.name is not None:
             registry.lookup(config.model.name)
         config = with_validation(replace(config, data=with_absolute_path(config.data)))
+        if self.given is not None:
+            config.data = replace(config.data, path=None, dataset=FROM_PYTHON)
         stored = checkpoint = None
         if config.transfer.checkpoint:
             path = locate(config.transfer.checkpoint)
@@ -70,7 +73,7 @@ class Planner:
             else:
                 raw = read(settings, self.given)
                 if checkpoint is not None:
-                    raw = checkpoint.source.from_trials(raw, checkpoint.source.n_times)
+                    raw = _like_the_checkpoints(raw, checkpoint)
                 self._prepared[key] = prepare(raw, settings)
         return self._prepared[key]
 
@@ -79,7 +82,7 @@ class Planner:
         while True:
             trials = prepared.trials
             folds = make_folds(trials, config.split, config.seed)
-            copies = leaking_copies(prepared.digests, trials.trial, folds)
+            copies = leaking_copies(prepared.digests[:, EXACT], trials.trial, folds)
             if not copies:
                 return prepared, folds
             key = repr((id(prepared), sorted(copies)))
@@ -125,8 +128,10 @@ def _inheriting(config: Config, checkpoint: Checkpoint) -> Config:
         defaults = DataSettings() if name == "data" else type(section)()
         for key, value in values.items():
             given = getattr(section, key)
-            if key in ("tmin", "tmax") and None in (given, value):
-                value = given if value is None else value
+            if key == "tmin" and value is None and given is not None:
+                value = source.tmin
+            if key == "tmax" and value is None:
+                value = given
             elif key == "args" and given.items() <= value.items():
                 pass
             elif given not in (value, getattr(defaults, key)):
@@ -138,9 +143,19 @@ def _inheriting(config: Config, checkpoint: Checkpoint) -> Config:
     return config
 
 
+def _like_the_checkpoints(raw: Trials, checkpoint: Checkpoint) -> Trials:
+    """Its channels, rate and unit, and its order of the classes if they are the same ones."""
+    raw = checkpoint.source.from_trials(raw, checkpoint.source.n_times)
+    classes = checkpoint.pipeline.layout.classes
+    if set(raw.classes) != set(classes):
+        return raw.with_notes("The checkpoint has other classes, so the output layer starts anew.")
+    order = np.array([classes.index(name) for name in raw.classes])
+    return replace(raw, y=order[raw.y], classes=classes)
+
+
 def _refuse_seen_test_trials(prepared: Prepared, folds: list[Fold], checkpoint: Checkpoint) -> None:
     tested = np.concatenate([fold.test for fold in folds])
-    seen = tested[np.isin(prepared.digests[tested], checkpoint.trained_on)]
+    seen = tested[np.isin(prepared.digests[tested, ANY_UNIT], checkpoint.trained_on)]
     if len(seen):
         trials = prepared.trials
         raise InputError(

@@ -11,15 +11,17 @@ from eegdl.data.duplicates import digests
 from eegdl.data.load import as_trials, load_trials
 from eegdl.data.settings import DataSettings
 from eegdl.data.trials import Trials
+from eegdl.errors import InputError
 from eegdl.transforms.preprocessing import Preprocessor
 from eegdl.transforms.source import Source
 
+FROM_PYTHON = "python"
 _DRIFT_RATIO = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Preprocessed rows, what they were made from, and the digest of each row's raw trial."""
+    """Preprocessed rows, what they were made from, and the digests of each row's raw trial."""
 
     trials: Trials
     digests: Array
@@ -47,6 +49,12 @@ def with_absolute_path(settings: DataSettings) -> DataSettings:
 
 def read(settings: DataSettings, given: Any = None) -> Trials:
     """The files that the settings name, or else the Python object ``given``."""
+    if settings.dataset == FROM_PYTHON:
+        if given is None and settings.path is None:
+            raise InputError(
+                "The config's trials came from Python. Pass them as trials=, or set data.path."
+            )
+        settings = replace(settings, dataset=None)
     if given is not None:
         return as_trials(given, settings)
     # A simulated data set has a seed of its own, so that `seed` varies splits and training alone.
@@ -63,4 +71,6 @@ def prepare(raw: Trials, settings: DataSettings) -> Prepared:
                 "Slow drift between trials is far larger than the signal within them. "
                 "Remove it with data.band, such as [1, 40]."
             )
-    return Prepared(rows, digests(raw.X).repeat(len(rows) // len(raw)), Source.of(raw), settings)
+    return Prepared(
+        rows, digests(raw).repeat(len(rows) // len(raw), axis=0), Source.of(raw), settings
+    )

@@ -26,9 +26,14 @@ from eegdl.training.assembly import assemble
 from eegdl.training.augmentation import Augmentation
 from eegdl.training.fitting import make_trainer, quiet_lightning, seeded
 from eegdl.training.settings import TrainingPlan
-from eegdl.transforms.oversampling import OVERSAMPLERS
+from eegdl.transforms.oversampling import OVERSAMPLERS, check_arguments
 from eegdl.transforms.pipeline import RAW, InputPipeline, Layout
 
+_BY_MODEL = (
+    *("features.kind", "model.crop", "model.crops", "model.ensemble", "explain.methods"),
+    *("optim.lr", "optim.weight_decay", "optim.schedule", "optim.batch_size", "optim.augment"),
+    "trainer.max_epochs",
+)
 _NOT_SETTABLE = ("self", "callbacks", "plugins", "logger", "enable_checkpointing")
 
 
@@ -37,11 +42,9 @@ def resolved(config: Config, trials: Trials, folds: list[Fold]) -> Config:
     config = copy.deepcopy(config)
     model, optim = config.model, config.optim
     on_features = trials.feature_names is not None or config.features.kind not in (None, RAW)
-    if model.name is None:
-        on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names)
-        model.name = (
-            "mlp" if on_features else "eegnet3d" if on_grid and not trials.frequencies else "eegnet"
-        )
+    on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names) and not trials.frequencies
+    model.name = model.name or ("mlp" if on_features else "eegnet3d" if on_grid else "eegnet")
+    open_keys = [key for key in _BY_MODEL if _value(config, key) is None]
     spec = registry.lookup(model.name)
     if config.features.kind is None:
         usual = (trials.frequencies and spec.ssvep_features) or spec.features
@@ -71,10 +74,21 @@ def resolved(config: Config, trials: Trials, folds: list[Fold]) -> Config:
     pipeline, network = checked_model(config.plan(), trials)
     if config.explain.methods is None:
         config.explain.methods = [] if spec.kind == "autoencoder" else default_methods(network)
+    filled = [key for key in open_keys if _value(config, key) is not None]
+    config.filled_in = list(dict.fromkeys([*config.filled_in, *filled]))
     check_explanations(config.explain, pipeline, network)
     _check_trainer(config.trainer)
     _default(config.evaluate, tsne=has_unequal_classes(trials.y))
     return config
+
+
+def _value(config: Config, key: str) -> Any:
+    section, name = key.split(".")
+    return (
+        config.trainer.get(name)
+        if section == "trainer"
+        else getattr(getattr(config, section), name)
+    )
 
 
 def _lengthen_crop(config: Config, trials: Trials) -> None:
@@ -103,6 +117,8 @@ def checked_model(plan: TrainingPlan, trials: Trials) -> tuple[InputPipeline, nn
         raise InputError(
             "ws-aiec would validate its members on synthetic trials. Use balance.method weights."
         )
+    if plan.balance.method in OVERSAMPLERS:
+        check_arguments(plan.balance.method, plan.balance.args)
     if kind != "network" and plan.model.ensemble not in (None, 1):
         raise InputError(f"model.ensemble is for networks that classify, and {name} is not one.")
     if kind != "estimator":
@@ -167,6 +183,8 @@ def _check_trainer(args: dict[str, Any]) -> None:
     ]
     for name in args:
         check_choice("config key", f"trainer.{name}", [f"trainer.{each}" for each in allowed])
+    if str(args.get("precision")) in ("16-true", "bf16-true"):
+        raise InputError("The FFT and batch statistics need float32: use bf16-mixed or 16-mixed.")
     epochs = args.get("max_epochs")
     if epochs is not None and (not isinstance(epochs, int) or epochs < 0):
         raise InputError(
@@ -188,6 +206,8 @@ def with_validation(config: Config) -> Config:
     needed = config.optim.needs_validation
     if needed and config.split.validation == 0:
         raise InputError("optim.patience and the plateau schedule need split.validation above 0.")
+    if needed and config.trainer.get("limit_val_batches") == 0:
+        raise InputError("optim.patience and the plateau schedule need validation batches.")
     if needed and config.split.validation is None and config.split.scheme != "subject-holdout":
         return replace(config, split=replace(config.split, validation=0.2))
     return config

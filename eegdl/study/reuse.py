@@ -1,5 +1,6 @@
 """What a user may change when a checkpoint meets new recordings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,28 +8,58 @@ import numpy as np
 from eegdl.data.schemes import named
 from eegdl.data.split_settings import SplitSettings
 from eegdl.data.trials import Trials
+from eegdl.errors import InputError
 from eegdl.study.config import Config
 from eegdl.study.config_layers import Layer, build_config
-from eegdl.training.checkpoint import Checkpoint
+from eegdl.training import feeding
+from eegdl.training.checkpoint import Checkpoint, locate
 
 PREPROCESSING = ("band", "filter", "notch", "resample", "window", "stride", "channels")
+_FIXED_SECTIONS = ("norm", "features", "balance", "model", "optim")
 
 
-def configured(checkpoint: Checkpoint, layers: list[Layer]) -> Config:
-    """The checkpoint's own config under the user's settings, which cannot change the model."""
+def opened(
+    reference: str,
+    path: str,
+    layers: list[Layer],
+    *,
+    subject: str | None,
+    session: str | None,
+    calibrate: bool,
+    stride: float | None = None,
+) -> tuple[Checkpoint, Config, Trials]:
+    """The checkpoint, its config under the user's settings, and the trials at ``path``."""
+    checkpoint = Checkpoint.load(locate(reference))
+    config = _configured(checkpoint, layers)
+    checkpoint = replace(checkpoint, data=config.data)
+    trials = _selected(feeding.conform(checkpoint, path, subject, session, stride), config)
+    if checkpoint.simulated:
+        trials = trials.with_notes("The checkpoint was trained on simulated data.")
+    return feeding.calibrated(checkpoint, trials) if calibrate else checkpoint, config, trials
+
+
+def _configured(checkpoint: Checkpoint, layers: list[Layer]) -> Config:
     data = replace(checkpoint.data, subjects=None, sessions=None, runs=None)
     own = Config(data=data, **vars(checkpoint.plan))
+    flags = build_config(*(layer for layer in layers if isinstance(layer, Mapping)), base=own)
+    fixed = [(name, key) for name in _FIXED_SECTIONS for key in vars(getattr(own, name))]
+    for name, key in [*fixed, *(("data", key) for key in PREPROCESSING)]:
+        stored = getattr(getattr(own, name), key)
+        if getattr(getattr(flags, name), key) != stored:
+            raise InputError(
+                f"{name}.{key} is part of the checkpoint ({stored}), and cannot be set."
+            )
+    # A config file may be a whole study's. Only how it reads and explains data is taken from it.
     config = build_config(*layers, base=own)
-    kept = ("norm", "features", "balance", "model", "optim")
     return replace(
         config,
-        **{name: getattr(own, name) for name in kept},
+        **{name: getattr(own, name) for name in _FIXED_SECTIONS},
         data=replace(config.data, **{key: getattr(data, key) for key in PREPROCESSING}),
         split=SplitSettings(),
     )
 
 
-def selected(trials: Trials, config: Config) -> Trials:
+def _selected(trials: Trials, config: Config) -> Trials:
     for name in ("subject", "session", "run"):
         if wanted := getattr(config.data, f"{name}s"):
             names = getattr(trials, name)

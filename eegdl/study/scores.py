@@ -91,18 +91,23 @@ def is_one_class_a_recording(rows: Trials) -> bool:
     return bool((rows.file != "").all()) and len(pairs) == len(set(recordings)) < len(rows) / 2
 
 
-def p_value(rows: Trials, subjects: list[dict[str, Any]]) -> tuple[float, str]:
+def p_value(rows: Trials, subjects: list[dict[str, Any]]) -> tuple[float | None, str]:
     """The chance of so many hits if predictions were independent of the labels, and the test.
 
-    Where a recording holds a single class its trials are not independent, so subjects are
-    the samples.
+    Where a recording holds a single class its trials are not independent, so the samples are
+    subjects or, with fewer than three of those, recordings.
     """
-    gains = np.array([each["accuracy"] - each["expected_accuracy"] for each in subjects])
-    if is_one_class_a_recording(rows) and len(subjects) >= 3 and gains.std() > 1e-9:
-        return float(
-            stats.ttest_1samp(gains, 0, alternative="greater").pvalue
-        ), "t-test over subjects"
-    counts = np.array([each["n_trials"] for each in subjects])
+    if len(set(rows.y)) < 2:
+        return None, "none, since the trials are of one class"
+    counts, samples = np.array([each["n_trials"] for each in subjects]), "trials"
+    if is_one_class_a_recording(rows):
+        gains = np.array([each["accuracy"] - each["expected_accuracy"] for each in subjects])
+        if len(subjects) >= 3 and gains.std() > 1e-9:
+            test = stats.ttest_1samp(gains, 0, alternative="greater")
+            return float(test.pvalue), "one-sided t-test over subjects"
+        counts = np.array([len(set(rows.file[rows.subject == each["name"]])) for each in subjects])
+        samples = "recordings"
     hits = round(float(counts @ [each["accuracy"] for each in subjects]))
     expected = min(counts @ [each["expected_accuracy"] for each in subjects] / counts.sum(), 1)
-    return float(stats.binom.sf(hits - 1, counts.sum(), expected)), "binomial test over trials"
+    tail = stats.binom.sf(hits - 1, counts.sum(), expected)
+    return float(tail), f"one-sided binomial test over {samples}"

@@ -48,7 +48,9 @@ def show_run(run: Run) -> None:
             head, [*rows, [f"mean of {len(metrics['subjects'])}", *(metrics[k] for k in keys)]]
         )
     if best := metrics.get("best_method"):
-        unit, scores = next(iter(metrics["explanations"][best].items()))
+        unit, scores = max(
+            metrics["explanations"][best].items(), key=lambda each: len(each[1]["importance"]) > 1
+        )
         top = sorted(scores["importance"], key=scores["importance"].get, reverse=True)[:4]
         say(
             f"Best-graded explanation: {best} (AOPC by {unit} {scores['aopc']:.3f}, random order "

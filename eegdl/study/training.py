@@ -19,6 +19,7 @@ from eegdl.study.tracking import Tracker
 from eegdl.study.workers import Failure
 
 Outcomes = Mapping[Job, State | Failure]
+_OUTPUTS = ("predictions.csv", "metrics.json", "report.html")
 
 
 def run_training(config: Config, planner: Planner) -> Run:
@@ -46,7 +47,7 @@ class Training:
         study = self.study
         simulated = "simulated_" * study.prepared.trials.simulated
         self.folder = folder or new_folder(f"{simulated}{study.config.model.name}")
-        held.enter_context(claimed(self.folder, "train", study.config, fingerprint(study.prepared)))
+        held.enter_context(claimed(self.folder, "train", study.config, fingerprint(study)))
         self.tracker = Tracker(study.config, self.folder)
         self.own_jobs = jobs_of(study, self.folder / "folds")
         self.shorter_jobs = {
@@ -64,7 +65,7 @@ class Training:
 
     def finish(self, outcomes: Outcomes) -> Run:
         """Write what the folds add up to, unless an earlier attempt already has."""
-        if self.ran or not (self.folder / "report.html").exists():
+        if self.ran or not all((self.folder / name).exists() for name in _OUTPUTS):
             results = results_of(self.study, self.own_jobs, outcomes)
             results.lengths = {
                 seconds: results_of(self.shorter[seconds], jobs, outcomes)
@@ -72,7 +73,13 @@ class Training:
             }
             if not results.finished:
                 name, reason = next(iter(results.failures.items()))
-                raise RunFailed(f"Every fold failed. {name}: {reason} See {self.folder / 'folds'}.")
+                # A failure without a traceback is one that names what the user must change.
+                is_input = all(
+                    isinstance(o, Failure) and not o.trace for o in results.outcomes.values()
+                )
+                raise (InputError if is_input else RunFailed)(
+                    f"Every fold failed. {name}: {reason} See {self.folder / 'folds'}."
+                )
             write_outputs(results, self.folder)
             self.tracker.summary(results.metrics)
         return Run(self.folder)

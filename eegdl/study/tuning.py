@@ -1,5 +1,6 @@
 """A search for settings with Optuna, nested inside one fold's training side."""
 
+import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ from eegdl.data.split_settings import SplitSettings
 from eegdl.data.splits import ACROSS_SUBJECTS, Fold, make_folds
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError, check_choice
+from eegdl.models import registry
 from eegdl.models.checks import check_counts
 from eegdl.study.config import Config
 from eegdl.study.config_layers import build_config
@@ -39,10 +41,10 @@ _TUNABLE = ("model", "optim", "trainer", "features", "norm", "balance")
 _FIXED = ("model.name", "features.kind")
 
 
-def distributions(space: Mapping[str, Any]) -> dict[str, BaseDistribution]:
+def distributions(config: Config) -> dict[str, BaseDistribution]:
     """Listed values are stored as JSON, since Optuna's choices cannot be lists."""
     found: dict[str, BaseDistribution] = {}
-    for key, values in space.items():
+    for key, values in config.tune.space.items():
         check_choice("section in tune.space:", key.split(".")[0], _TUNABLE)
         if key in _FIXED:
             raise InputError(f"{key} cannot be tuned. Use eegdl compare for it.")
@@ -51,13 +53,24 @@ def distributions(space: Mapping[str, Any]) -> dict[str, BaseDistribution]:
             continue
         try:
             whole = all(isinstance(values.get(name, 1), int) for name in ("low", "high", "step"))
-            found[key] = (IntDistribution if whole else FloatDistribution)(**values)
+            found[key] = (
+                IntDistribution if whole and not _is_real(key, config) else FloatDistribution
+            )(**values)
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(
                 f"tune.space's {key} must be a list of values, or {{low, high}} with optional "
                 f"step or log, not {values!r}."
             ) from error
     return found
+
+
+def _is_real(key: str, config: Config) -> bool:
+    """Whether the key takes fractions, even if its bounds are written as 0 and 1."""
+    if not key.startswith("model.args."):
+        return key in ("optim.lr", "optim.weight_decay", "model.crop") or "augment" in key
+    arguments = inspect.signature(registry.lookup(str(config.model.name)).constructor()).parameters
+    argument = arguments.get(key.removeprefix("model.args."))
+    return argument is not None and "float" in str(argument.annotation)
 
 
 def _grid(space: Mapping[str, BaseDistribution]) -> dict[str, list[Any]]:
@@ -83,7 +96,7 @@ def _settings(params: Mapping[str, Any]) -> dict[str, Any]:
 def check_tuning(config: Config, trials: Trials, fold: Fold) -> None:
     """Refuse a search that cannot work, before any training."""
     check_counts(**{"tune.trials": config.tune.trials})
-    space = distributions(config.tune.space)
+    space = distributions(config)
     if config.tune.sampler == "grid":
         _grid(space)
     inner_folds(trials[np.union1d(fold.train, fold.validation)], config, 0)
@@ -128,7 +141,7 @@ def tune(
     trials: Trials, config: Config, train: Train, seed: int, journal: str | None
 ) -> tuple[TrainingPlan, State]:
     """The plan with the best mean balanced accuracy over inner folds, and the search's record."""
-    space, folds = distributions(config.tune.space), inner_folds(trials, config, seed)
+    space, folds = distributions(config), inner_folds(trials, config, seed)
 
     def objective(trial: optuna.Trial) -> float:
         params = {key: _suggest(trial, key, each) for key, each in space.items()}

@@ -95,7 +95,7 @@ class Processes(InProcess):
                 if deaths[index] < _ATTEMPTS:
                     waiting.appendleft(index)
                 else:
-                    outcome = Failure("Its worker died twice, most likely for lack of memory.")
+                    outcome = Failure("Its worker died twice, most likely for lack of memory.", "-")
             except Exception as error:
                 outcome = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
             # Workers get their next fold before the caller turns to this result.

@@ -64,16 +64,21 @@ class EEGDataModule(pl.LightningDataModule):
         self.axes, self.shape = self.pipeline.axes, self.pipeline.shape
         self.oversampling, self.oversampling_args = oversampling, oversampling_args or {}
         self.batch_size, self.seed = batch_size, seed
-        self.is_fitted = self.uses_unlabelled_test_data = False
+        self.uses_unlabelled_test_data = False
         self.notes: list[str] = []
         self._inputs: dict[str, tuple[Array, Array]] = {}
 
     def setup(self, stage: str | None = None) -> None:
-        if not self.is_fitted:
+        if not self._inputs:
             self._fit()
+            for side in SIDES[1:]:
+                self._transform(side, adapt=True)
+
+    def use_fitted(self, pipeline: InputPipeline) -> None:
+        """Apply a checkpoint's pipeline as it is, instead of fitting one."""
+        self.pipeline = pipeline
         for side in SIDES:
-            if side not in self._inputs:
-                self._transform(side)
+            self._transform(side, adapt=False)
 
     def _fit(self) -> None:
         X = self.pipeline.fit_transform(self.trials, self.fold.train)
@@ -90,11 +95,12 @@ class EEGDataModule(pl.LightningDataModule):
                 classes=self.trials.classes,
             )
         self._inputs["train"] = X, y
-        self.is_fitted = True
 
-    def _transform(self, side: str) -> None:
+    def _transform(self, side: str, adapt: bool) -> None:
         part = self.trials[getattr(self.fold, side)]
-        adapted = len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
+        adapted = (
+            adapt and len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
+        )
         self.uses_unlabelled_test_data |= adapted and side == "test"
         self._inputs[side] = self.pipeline.transform(part.X, part.subject, part.session), part.y
 

@@ -66,7 +66,11 @@ class _Module(pl.LightningModule):
         if self.schedule == "constant":
             return optimizer
         if self.schedule == "plateau":
-            each = {"scheduler": schedules.ReduceLROnPlateau(optimizer), "monitor": "val_loss"}
+            each = {
+                "scheduler": schedules.ReduceLROnPlateau(optimizer),
+                "monitor": "val_loss",
+                "frequency": self.trainer.check_val_every_n_epoch or 1,
+            }
             return {"optimizer": optimizer, "lr_scheduler": each}
         steps = max(self._total_steps(), 4)
         scheduler = (

@@ -17,6 +17,7 @@ _FLAT = 1e-6
 _RANK_TOLERANCE = 1e-9
 
 Group = tuple[str, ...]
+UNNAMED = ""
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,19 @@ class Normaliser:
         return bool(unseen)
 
     def calibrate(self, X: Array, subject: Array, session: Array) -> None:
-        """Replace all statistics by those of ``X``: each named group's, and pooled for the rest."""
-        self.fit(X, subject, session)
-        self.calibrated = True
+        """Measure ``X``'s subjects or sessions anew, and keep the other ones.
+
+        Trials of no named subject replace every statistic, since they may be anyone's new day.
+        """
+        if not self.is_grouped or UNNAMED in subject:
+            self.fit(X, subject, session)
+            self.calibrated = True
+            return
+        self.groups |= {
+            g: self.measure(X[rows]) for g, rows in self._rows(subject, session).items()
+        }
+        # Trials that come without a name are most likely more of the same.
+        self.groups[self.group_of(UNNAMED, UNNAMED)] = self.measure(X)
 
     def transform(
         self, X: Array, subject: Array, session: Array, out: Array | None = None

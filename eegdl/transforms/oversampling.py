@@ -39,7 +39,7 @@ def oversample(
     """
     check_choice("oversampling method", method, OVERSAMPLERS)
     args = dict(args or {})
-    _check_arguments(method, args)
+    check_arguments(method, args)
     labels, counts = np.unique(y, return_counts=True)
     flat = X.reshape(len(X), -1).astype(np.float64)
     # KMeansSMOTE raises distances to a high power, which would underflow in volts.
@@ -76,7 +76,7 @@ def _sampler_class(method: str) -> Any:
     return getattr(over_sampling, _SAMPLERS[method])
 
 
-def _check_arguments(method: str, args: dict[str, Any]) -> None:
+def check_arguments(method: str, args: dict[str, Any]) -> None:
     """Find bad arguments now, so that they are not mistaken for a fold that is too small."""
     what = f"oversampler {method!r}"
     ours = {"sampling_strategy": "auto", "random_state": 0}

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -52,17 +52,20 @@ class Source:
     def duration(self) -> float:
         return self.n_times / self.sfreq
 
-    def from_array(self, x: object, window: int) -> Array:
+    def from_array(self, x: Any, window: int) -> Array:
         """(trials, channels, times) from an array laid out as in the files, or as the trials.
 
         ``window`` is the samples in a window, which is accepted as a length too.
         """
+        if hasattr(x, "iloc") and set(self.feature_names or [None]) <= set(x.columns):
+            x = x[list(self.feature_names or ())]
         try:
             X = np.asarray(x, dtype=np.float32)
         except (TypeError, ValueError) as error:
             raise InputError(f"Expected an array, mne.Epochs or Trials: {error}") from error
         if X.ndim == 2:
-            X = X[None]
+            is_table = self.feature_names is not None and len(self.ch_names) == 1
+            X = X[:, None] if is_table else X[None]
         if X.ndim != 3 or len(X) == 0:
             raise InputError(f"Expected (trials, channels, times), not shape {np.shape(X)}.")
         stored = self.file_layout
@@ -116,6 +119,12 @@ class Source:
         start = -1 if tmin is None else round((self.tmin - tmin) * self.sfreq)
         if 0 <= start <= length - self.n_times:
             return X[:, :, start : start + self.n_times]
+        # A tmin of 0 is only a default, and a window may start anywhere.
+        if tmin and window == self.n_times and length - window in (0, 1):
+            raise InputError(
+                f"The trials start at {tmin:g} s, but the decoder reads {self.tmin:g} to "
+                f"{self.tmin + self.duration:g} s from the event."
+            )
         for accepted in (self.n_times, window):
             if length - accepted in (0, 1):
                 return X[:, :, :accepted]

@@ -15,6 +15,7 @@ from helpers import CHANNELS, QUICK, flags, planted, save
 import eegdl
 from eegdl.cli import main
 from eegdl.data.channels import SENSORIMOTOR_GRID
+from eegdl.study.config_layers import build_config
 
 
 @pytest.fixture(scope="module")
@@ -257,7 +258,8 @@ def test_an_empty_recording_exits_2_naming_the_file(suffix, tmp_path, capsys):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from eegdl.cli import main; main(['--help']); main(['train', '--help']); print(*sys.modules)"
+    script = "import sys; from eegdl.cli import main; main(['-h']); main(['train', '-h'])"
+    script += "; print(*sys.modules)"
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
@@ -277,7 +279,8 @@ def test_help_imports_nothing_heavy():
                     **{"erd": True, "alone": True, "average": True, "select": [1, 2], "segment": 1},
                 },
             },
-            "erd erd-scalp carry-over middle-curves middle-nested middle-traversals selection ndcg-map",
+            "erd erd-scalp carry-over middle-curves middle-nested "
+            "middle-traversals selection ndcg-map",
         ),
         (
             {"model.name": "newaxovo", "explain.counterfactuals": True, "evaluate.tsne": True},
@@ -318,3 +321,45 @@ def test_ssvep_rates_lengths_and_holdout(tmp_path):
         path.stem for path in (tmp_path / "figures").iterdir()
     }
     assert "makes the test set easier" in run.report.read_text()
+
+
+def test_another_model_does_not_inherit_a_runs_recipe(run):
+    config = build_config(run.path / "config.yaml", {"model.name": "mlp"})
+    assert (config.features.kind, config.model.crop, config.optim.lr) == (None, None, None)
+    assert config.trainer["max_epochs"] == 25 and config.data.band == [4, 30]
+
+
+def test_a_config_of_python_data_does_not_fall_back_on_the_simulator(tmp_path, no_figures):
+    run = eegdl.train(QUICK, {"model.name": "csp-lda"}, trials=planted(), out=tmp_path)
+    with pytest.raises(eegdl.InputError, match="came from Python"):
+        eegdl.train(run.path / "config.yaml")
+
+
+def test_explain_explains_what_predict_predicts(tmp_path, no_figures, capsys):
+    settings = {"model.name": "riemann", "norm.scope": "subject", "split.scheme": "none"}
+    eegdl.train(QUICK, settings, trials=planted(subjects=2), out=tmp_path / "run")
+    new = planted(8, seed=3)
+    command = [
+        str(tmp_path / "run"),
+        save(replace(new, X=3 * new.X), tmp_path / "new.npz"),
+        "--subject",
+        "stranger",
+    ]
+    for name, options in (("pooled", []), ("own", ["--calibrate"])):
+        assert main(["predict", *command, *options, "--out", str(tmp_path / f"{name}.csv")]) == 0
+        assert main(["explain", *command, *options, "--out", str(tmp_path / name)]) == 0
+        np.testing.assert_allclose(
+            eegdl.Run(tmp_path / name).predictions.p_on, pd.read_csv(tmp_path / f"{name}.csv").p_on
+        )
+    assert main(["predict", *command, "--data.notch", "20"]) == 2
+    assert "part of the checkpoint" in capsys.readouterr().err
+
+
+def test_a_folder_of_nothing_but_errors_takes_the_corrected_command(tmp_path, no_figures):
+    few = planted(8)
+    with pytest.raises(eegdl.InputError, match="Every fold failed"):
+        eegdl.train(QUICK, {"model.name": "ws-aiec"}, trials=few, out=tmp_path)
+    assert (
+        len(eegdl.train(QUICK, {"model.name": "riemann"}, trials=few, out=tmp_path).checkpoints)
+        == 2
+    )

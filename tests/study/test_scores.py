@@ -58,3 +58,10 @@ def test_paired_tests():
         (0.035, 2 / 64, 6 / 64)
     )
     assert first["effect_size"] == pytest.approx(3.5 / 3.5**0.5) and same["p_value"] == 1
+
+
+def test_one_class_recordings_count_once_and_one_class_has_no_p_value():
+    y = np.arange(40) // 20
+    rows = rows_of(y, file=y)
+    assert scores.p_value(rows, scores.by_subject(rows, np.eye(2)[y]))[0] == pytest.approx(0.25)
+    assert scores.p_value(rows[:20], scores.by_subject(rows[:20], np.eye(2)[y[:20]]))[0] is None

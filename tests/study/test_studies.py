@@ -1,5 +1,7 @@
 """Comparing, tuning and fine-tuning."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -201,3 +203,32 @@ def test_fine_tuning_refuses_seen_test_trials_and_other_preprocessing(pretrained
         results_of(planted(200, amplitude=3)[90:110], {"transfer.checkpoint": pretrained})
     with pytest.raises(eegdl.InputError, match=r"data\.band is"):
         results_of(planted(seed=7), {"transfer.checkpoint": pretrained, "data.band": [8, 30]})
+
+
+def test_fine_tuning_knows_seen_trials_in_another_unit_and_classes_in_another_order(pretrained):
+    seen = planted(200, amplitude=3)[:20]
+    with pytest.raises(eegdl.InputError, match="checkpoint's training"):
+        results_of(replace(seen, X=seen.X * np.float32(1e-6)), {"transfer.checkpoint": pretrained})
+    settings = {
+        "transfer.checkpoint": pretrained,
+        "data.classes": {"on": "on", "off": "off"},
+        "trainer.max_epochs": 0,
+    }
+    assert results_of(planted(amplitude=3, seed=7), settings).metrics["accuracy"] > 0.9
+
+
+def test_a_range_of_fractions_may_have_whole_bounds():
+    space = {"model.args.drop_prob": {"low": 0, "high": 1}, "model.args.F1": {"low": 1, "high": 4}}
+    found = tuning.distributions(build_config(QUICK, {"tune.space": space}))
+    assert [type(each).__name__ for each in found.values()] == [
+        "FloatDistribution",
+        "IntDistribution",
+    ]
+
+
+def test_compare_says_when_splits_differ(tmp_path):
+    settings = {"model.name": "csp-lda", "compare.vary": {"split.scheme": ["session", "run"]}}
+    assert (
+        "not tested on the same folds"
+        in eegdl.compare(QUICK, settings, trials=planted(), out=tmp_path).metrics["warnings"][0]
+    )

@@ -129,6 +129,9 @@ def _warnings(
         run["metrics"]["uses_unlabelled_test_data"] for runs in by_name.values() for run in runs
     ):
         found.append("Variants marked * use the test side's unlabelled trials.")
+    splits = {(run["seed"], run["tested"]) for runs in by_name.values() for run in runs}
+    if len(splits) > len({seed for seed, _ in splits}):
+        found.append("The variants are not tested on the same folds, so they differ in that too.")
     n_subjects = min(map(len, by_subject.values()))
     if tests and len(tests) * 2.0 ** (1 - n_subjects) > 0.05:
         found.append(

@@ -8,6 +8,7 @@ from eegdl.explain.analysis import evenly_by_class
 from eegdl.plots import scores as plots
 from eegdl.study.report.page import Page
 from eegdl.study.results import Results
+from eegdl.study.scores import is_one_class_a_recording
 from eegdl.training.fitting import data_module
 
 _MOST_EMBEDDED = 600
@@ -27,7 +28,7 @@ def add_scores(page: Page, results: Results) -> None:
             if balanced
             else "Chance is the share of the largest class. "
         )
-        + f"The p-value is a one-sided {metrics['p_value_test']}."
+        + f"Test for the p-value: {metrics['p_value_test']}."
     )
     chance = [1 / len(metrics["classes"]) if balanced else each["chance"] for each in subjects]
     figure = plots.subject_scores(
@@ -37,7 +38,10 @@ def add_scores(page: Page, results: Results) -> None:
         np.array(chance),
         leading.replace("_", " "),
     )
-    section.figure("scores", figure, "Wilson intervals, which count trials and not windows.")
+    caption = "Wilson intervals, which count trials and not windows."
+    if is_one_class_a_recording(results.rows):
+        caption += " Trials of one recording are not independent, so the intervals are too narrow."
+    section.figure("scores", figure, caption)
     names = {
         "accuracy": "accuracy",
         "balanced_accuracy": "balanced accuracy",
@@ -95,8 +99,8 @@ def add_training(page: Page, results: Results) -> None:
         page.section("Training").figure(
             "training",
             plots.training_curves(histories),
-            f"One line for each fold. The model has {results.metrics['n_parameters']:,} parameters. "
-            "Training values are taken with dropout and random crops in effect.",
+            f"A line for each fold. The model has {results.metrics['n_parameters']:,} parameters. "
+            "Training values are taken under dropout, random crops and augmentation.",
         )
 
 
