@@ -63,7 +63,7 @@ def workers(data: Path, repeats: int) -> Iterator[str]:
 
 
 def growth(data: Path | None, repeats: int) -> Iterator[str]:
-    """One band-passed EEGNet fold of three epochs, with the default explanations, on noise."""
+    """Two band-passed EEGNet folds of three epochs, with the default explanations, on noise."""
     yield "| trials of 64 x 640 | data GB | seconds | peak GB |\n|---|---|---|---|"
     for n_trials in (1_000, 4_000, 7_000, 10_000):
         with tempfile.TemporaryDirectory() as scratch:
@@ -74,7 +74,7 @@ def growth(data: Path | None, repeats: int) -> Iterator[str]:
             del X
             seconds, peak, _ = _train(
                 *("--data.path", str(path), "--data.band", "[8, 40]", "--cache", "false"),
-                *("--split.scheme", "chronological", "--trainer.max_epochs", "3"),
+                *("--split.folds", "2", "--trainer.max_epochs", "3"),
             )
         yield f"| {n_trials:,} | {size / GB:.2f} | {seconds:.0f} | {peak / GB:.2f} |"
 

@@ -1,6 +1,7 @@
 """Arguments in, messages out. Heavy libraries are imported only by the command that runs."""
 
 import argparse
+import io
 import json
 import os
 import signal
@@ -35,6 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code is 0, 1 if a fold failed, 2 for bad input, or 128 plus a signal's number."""
     from eegdl.study.terminal import say
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     command, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if command in ("-h", "--help", "--version"):
         say(__version__ if command == "--version" else _USAGE)

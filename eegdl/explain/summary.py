@@ -89,7 +89,8 @@ def _checks(found: Findings, method: str, truth: Mapping[str, Array]) -> dict[st
     for (name, check), values in found.similarity.items():
         if name == method:
             checks[f"similarity_random_{check}"] = float(values.mean())
-    unit = next(iter(found.units))
+    named_rows = found.axes.row_unit in found.units and len(found.axes.rows) > 1
+    unit = found.axes.row_unit if named_rows else next(iter(found.units))
     for group in ("fold", "subject"):
         if group in found.about:
             score = sanity.agreement(found.relevance[method, unit], found.about[group])

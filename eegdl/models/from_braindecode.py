@@ -45,7 +45,9 @@ def braindecode_factory(name: str) -> Callable[..., nn.Module]:
 
 def _classes() -> dict[str, Any]:
     try:
-        from braindecode.models.util import models_dict
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            from braindecode.models.util import models_dict
     except (ImportError, OSError, RuntimeError) as error:
         raise InputError(
             f"braindecode cannot be imported ({error}). A CPU-only torch beside PyPI's torchaudio "

@@ -29,7 +29,10 @@ def _flat_places(names: Sequence[str]) -> Array | None:
     )
     distance = np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * 0.85 * _HEAD_RADIUS
     angle = np.arctan2(y, x)
-    return np.stack([distance * np.cos(angle), distance * np.sin(angle)], axis=1)
+    flat = np.stack([distance * np.cos(angle), distance * np.sin(angle)], axis=1)
+    # Electrodes along one line span no area to colour.
+    length, breadth = np.linalg.svd(flat - flat.mean(axis=0), compute_uv=False)
+    return flat if breadth > 0.15 * length else None
 
 
 @styled

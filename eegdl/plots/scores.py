@@ -39,8 +39,8 @@ def matrix(
 ) -> Figure:
     """A heat map. ``labels`` name the rows, the columns and the colour."""
     side = min(2.2 + 0.35 * len(rows), 7)
-    figure, ((axes,),) = panels(1, 1, side, side + 1.4)
-    image = axes.imshow(values, cmap="Blues", vmin=0, vmax=largest)
+    figure, ((axes,),) = panels(1, 1, side, side + 1.9)
+    image = axes.imshow(values, cmap="Blues", aspect="auto", vmin=0, vmax=largest)
     for (row, column), value in np.ndenumerate(values if len(rows) <= _MOST_ANNOTATED else []):
         if np.isfinite(value):
             text = f"{value:.2g}" if texts is None else texts[row, column]

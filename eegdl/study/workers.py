@@ -19,6 +19,7 @@ import numpy as np
 from eegdl.arrays import State
 from eegdl.errors import InputError
 from eegdl.study.prepared import Prepared
+from eegdl.transforms.rows import LARGEST_COPY
 
 if TYPE_CHECKING:
     from eegdl.study.fold import FoldTask
@@ -128,6 +129,9 @@ class Processes(InProcess):
         if id(prepared) not in self.stored:
             path = self.scratch / f"{len(self.stored)}.npy"
             np.save(path, prepared.trials.X)
+            if prepared.trials.X.nbytes > LARGEST_COPY:
+                # The same values, in the pages that the workers map instead of a second copy.
+                object.__setattr__(prepared.trials, "X", np.asarray(np.load(path, mmap_mode="r")))
             # The object is kept, so that its id is not given to another.
             self.stored[id(prepared)] = prepared, path
         light = replace(prepared, trials=replace(prepared.trials, X=np.zeros(0)))

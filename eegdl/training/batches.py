@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from eegdl.transforms.rows import Rows
+
 
 class Batches:
     """Nearly equal batches of at most ``batch_size``, shuffled each epoch if given a ``seed``.
@@ -14,7 +16,7 @@ class Batches:
 
     def __init__(
         self,
-        X: Tensor,
+        X: Tensor | Rows,
         y: Tensor,
         batch_size: int,
         seed: int | None = None,
@@ -34,6 +36,9 @@ class Batches:
             order = torch.arange(len(self.X))
         else:
             order = torch.randperm(len(self.X), generator=self.generator)
-        mine = order[self.rank :: self.world_size][: self.share].to(self.X.device)
+        mine = order[self.rank :: self.world_size][: self.share].to(self.y.device)
         for rows in mine.tensor_split(len(self)) if self.share else ():
-            yield self.X.index_select(0, rows), self.y.index_select(0, rows)
+            if isinstance(self.X, Rows):
+                yield torch.from_numpy(self.X[rows.numpy()]), self.y[rows]
+            else:
+                yield self.X.index_select(0, rows), self.y.index_select(0, rows)

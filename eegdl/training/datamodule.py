@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pytorch_lightning as pl
 import torch
 
@@ -13,9 +14,9 @@ from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 from eegdl.training.batches import Batches
 from eegdl.transforms.pipeline import RAW, InputPipeline, Layout
+from eegdl.transforms.rows import Rows, picked
 
 SIDES = ("train", "validation", "test", "within")
-_LARGEST_ON_DEVICE = 2**30
 
 
 class EEGDataModule(pl.LightningDataModule):
@@ -87,7 +88,7 @@ class EEGDataModule(pl.LightningDataModule):
             from eegdl.transforms.oversampling import oversample
 
             X, y, self.notes = oversample(
-                X,
+                np.asarray(X),
                 y,
                 self.oversampling,
                 seed=self.seed,
@@ -97,15 +98,18 @@ class EEGDataModule(pl.LightningDataModule):
         self._inputs["train"] = X, y
 
     def _transform(self, side: str, adapt: bool) -> None:
-        part = self.trials[getattr(self.fold, side)]
-        adapted = (
-            adapt and len(part) > 0 and self.pipeline.adapt(part.X, part.subject, part.session)
-        )
-        self.uses_unlabelled_test_data |= adapted and side == "test"
-        self._inputs[side] = self.pipeline.transform(part.X, part.subject, part.session), part.y
+        trials, rows = self.trials, getattr(self.fold, side)
+        if adapt and len(rows) and self.pipeline.normaliser.is_grouped:
+            groups = trials.subject[rows], trials.session[rows]
+            adapted = self.pipeline.adapt(picked(trials.X, rows), *groups)
+            self.uses_unlabelled_test_data |= adapted and side == "test"
+        self._inputs[side] = self.pipeline.inputs(trials, rows), trials.y[rows]
 
     def inputs(self, side: str) -> tuple[Array, Array]:
-        """What the model reads, and the labels, for train, validation, test or within."""
+        """What the model reads, and the labels, for train, validation, test or within.
+
+        Over 128 MB of signals come as a view that indexes like an array.
+        """
         self.setup()
         return self._inputs[side]
 
@@ -122,10 +126,11 @@ class EEGDataModule(pl.LightningDataModule):
         return self._batches("test")
 
     def _batches(self, side: str, seed: int | None = None) -> Batches:
-        X, y = map(torch.from_numpy, self.inputs(side))
-        rank, world_size = 0, 1
+        inputs, labels = self.inputs(side)
+        X = inputs if isinstance(inputs, Rows) else torch.from_numpy(inputs)
+        y, rank, world_size = torch.from_numpy(labels), 0, 1
         if self.trainer is not None:
-            if X.nbytes <= _LARGEST_ON_DEVICE:
+            if isinstance(X, torch.Tensor):
                 device = self.trainer.strategy.root_device
                 X, y = X.to(device), y.to(device)
             # Only training is shared out. Every process evaluates all trials, so none is

@@ -84,7 +84,7 @@ def fit(
 def _train(network: nn.Module, data: EEGDataModule, plan: TrainingPlan) -> History:
     X, y = data.inputs("train")
     if isinstance(network, EstimatorModule):
-        network.estimator.fit(X, y)
+        network.estimator.fit(np.asarray(X), y)
         return []
     optim, n_classes = plan.optim, len(data.trials.classes)
     settings: dict[str, Any] = {

@@ -18,5 +18,6 @@ def probabilities(network: nn.Module, X: Array) -> Array:
     """(trials, classes) from a network in evaluation mode."""
     size = min(max(_BATCH_VALUES // (X.shape[1] * X.shape[2]), 1), _LARGEST_BATCH)
     device = device_of(network)
-    logits = [network(batch.to(device)).cpu() for batch in torch.from_numpy(X).split(size)]
+    batches = (torch.from_numpy(X[start : start + size]) for start in range(0, len(X), size))
+    logits = [network(batch.to(device)).cpu() for batch in batches]
     return torch.cat(logits).double().softmax(1).numpy()

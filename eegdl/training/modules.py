@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
@@ -138,7 +139,7 @@ class _Module(pl.LightningModule):
             return
         data = getattr(self.trainer, "datamodule", None)
         if data is not None and hasattr(data, "inputs"):
-            X, y = map(torch.from_numpy, data.inputs("train"))
+            X, y = (torch.from_numpy(np.asarray(each)) for each in data.inputs("train"))
         else:
             self.trainer.fit_loop.setup_data()
             batches = [batch[:2] for batch in self.trainer.train_dataloader or ()]

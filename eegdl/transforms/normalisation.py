@@ -8,6 +8,7 @@ import numpy as np
 
 from eegdl.arrays import Array, State
 from eegdl.errors import check_choice
+from eegdl.transforms.rows import picked
 
 SCOPES = ("train", "subject", "session", "trial", "none")
 METHODS = ("zscore", "minmax", "euclidean")
@@ -68,7 +69,7 @@ class Normaliser:
         """Measure the groups not met before on their own trials. True if there were any."""
         rows_of = self._rows(subject, session) if self.is_grouped else {}
         unseen = {group: rows for group, rows in rows_of.items() if group not in self.groups}
-        self.groups.update({group: self.measure(X[rows]) for group, rows in unseen.items()})
+        self.groups.update({group: self.measure(picked(X, rows)) for group, rows in unseen.items()})
         return bool(unseen)
 
     def calibrate(self, X: Array, subject: Array, session: Array) -> None:
@@ -86,10 +87,8 @@ class Normaliser:
         # Trials that come without a name are most likely more of the same.
         self.groups[self.group_of(UNNAMED, UNNAMED)] = self.measure(X)
 
-    def transform(
-        self, X: Array, subject: Array, session: Array, out: Array | None = None
-    ) -> Array:
-        result = np.empty(X.shape, dtype=np.float32) if out is None else out
+    def transform(self, X: Array, subject: Array, session: Array) -> Array:
+        result = np.empty(X.shape, dtype=np.float32)
         for rows, scaling in self._scalings(X, subject, session):
             result[rows] = scaling(X[rows])
         return result
@@ -105,12 +104,14 @@ class Normaliser:
         """The scaling that normalises ``X``."""
         axis = (0, 2) if self.is_signal else (0, 1, 2) if self.scope == "trial" else (0,)
         if self.method == "minmax":
-            shift = X.min(axis, keepdims=True).astype(np.float64)
-            spread = X.max(axis, keepdims=True) - shift
+            shift = np.min([X[rows].min(axis, keepdims=True) for rows in _chunks(X)], axis=0)
+            top = np.max([X[rows].max(axis, keepdims=True) for rows in _chunks(X)], axis=0)
+            spread = top.astype(np.float64) - shift
         else:
-            shift = X.mean(axis, keepdims=True, dtype=np.float64)
+            count = np.prod([X.shape[each] for each in axis])
+            sums = [X[rows].sum(axis, np.float64, keepdims=True) for rows in _chunks(X)]
+            shift = np.sum(sums, axis=0) / count
             centred = (X[rows] - shift for rows in _chunks(X))
-            count = X.size / shift.size
             if self.method == "euclidean":
                 covariance = sum(np.tensordot(c, c, (axis, axis)) for c in centred) / count
                 return _scaling(shift[0], _inverse_root(np.asarray(covariance)), mixes=True)
@@ -174,6 +175,6 @@ def _inverse_root(covariance: Array) -> Array:
 
 def _unit_change(X: Array) -> Scaling:
     """The power of 1000 that brings the mean magnitude between 0.3 and 300."""
-    size = sum(np.abs(X[rows]).sum(dtype=np.float64) for rows in _chunks(X)) / X.size
+    size = sum(np.abs(X[rows]).sum(dtype=np.float64) for rows in _chunks(X)) / np.prod(X.shape)
     power = np.floor(np.log10(size / 0.3) / 3) if size > 0 else 0
     return _scaling(np.zeros((1, 1)), np.full((1, 1), 1000.0**-power))

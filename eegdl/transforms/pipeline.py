@@ -12,6 +12,7 @@ from eegdl.data.trials import Trials
 from eegdl.errors import InputError, check_choice
 from eegdl.transforms.features import FEATURE_KINDS, Features, build_features
 from eegdl.transforms.normalisation import Normaliser
+from eegdl.transforms.rows import picked
 
 RAW = "raw"
 
@@ -84,15 +85,28 @@ class InputPipeline:
         self.features, self.keeps_features = other.features, True
 
     def fit_transform(self, trials: Trials, rows: Array) -> Array:
-        """Fit on ``rows`` and return their inputs, scaled in the one copy that indexing makes."""
-        X, groups = trials.X[rows], (trials.subject[rows], trials.session[rows])
+        """Fit on ``rows``, and return their inputs."""
+        X, groups = picked(trials.X, rows), (trials.subject[rows], trials.session[rows])
+        if self.features is None:
+            self.normaliser.fit(X, *groups)
+            return self.inputs(trials, rows)
         if self.alignment is not None:
-            X = self.alignment.fit(X, *groups).transform(X, *groups, out=X)
-        if self.features is not None:
-            if not self.keeps_features:
-                self.features.fit(X, trials.y[rows])
-            X = self.features.transform(X)
-        return self.normaliser.fit(X, *groups).transform(X, *groups, out=X)
+            X = self.alignment.fit(X, *groups).transform(X, *groups)
+        X = np.asarray(X)
+        if not self.keeps_features:
+            self.features.fit(X, trials.y[rows])
+        X = self.features.transform(X)
+        return self.normaliser.fit(X, *groups).transform(X, *groups)
+
+    def inputs(self, trials: Trials, rows: Array) -> Array:
+        """The inputs for ``rows``. Many signals are scaled as they are read, and not copied."""
+
+        def transformed(X: Array, own: Array) -> Array:
+            return self.transform(X, trials.subject[own], trials.session[own])
+
+        if self.features is None:
+            return picked(trials.X, rows, transformed)
+        return transformed(trials.X[rows], rows)
 
     def adapt(self, X: Array, subject: Array, session: Array) -> bool:
         """Measure unseen subjects or sessions on their own trials. True if there were any."""
@@ -111,7 +125,7 @@ class InputPipeline:
     def unnormalised(self, X: Array, subject: Array, session: Array) -> Array:
         if self.alignment is not None:
             X = self.alignment.transform(X, subject, session)
-        return X if self.features is None else self.features.transform(X)
+        return X if self.features is None else self.features.transform(np.asarray(X))
 
     def transform(self, X: Array, subject: Array, session: Array) -> Array:
         if len(X) == 0:

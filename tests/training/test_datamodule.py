@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import planted
+import torch
+from helpers import planted, results_of
 from pyriemann.utils.base import invsqrtm
 
 from eegdl import EEGDataModule
 from eegdl.training.batches import Batches
+from eegdl.transforms import rows
 
 
 def shifted():
@@ -99,10 +101,39 @@ def test_oversampling_touches_the_training_side_only():
 
 
 def test_processes_share_each_epoch_without_overlap():
-    import torch
-
     ids = torch.arange(20)
     shares = [
         torch.cat([y for _, y in Batches(ids, ids, 4, 0, rank, 2)]).tolist() for rank in (0, 1)
     ]
     assert sorted(shares[0] + shares[1]) == list(range(20)) and shares[0] != sorted(shares[0])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {
+            "norm": {"scope": "subject", "method": "euclidean"},
+            "explain.methods": ["deepshap", "permutation"],
+        },
+        {
+            "norm.method": "minmax",
+            "model.name": "podnet",
+            "model.args.n_filters": 2,
+            "optim.patience": 1,
+        },
+        {"norm": {"scope": "session", "method": "euclidean"}, "model.name": "svm"},
+        {"norm.scope": "none", "model.name": "riemann"},
+    ],
+    ids=str,
+)
+def test_large_data_are_read_in_place_with_the_same_results(settings, monkeypatch):
+    def run():
+        common = {"split.scheme": "subject", "explain.max_trials": 2, "explain.units": ["band"]}
+        return results_of(planted(12, subjects=3), common, settings, whole=True, most_folds=1)
+
+    copied = run()
+    monkeypatch.setattr(rows, "LARGEST_COPY", 0)
+    assert isinstance(EEGDataModule(planted()).inputs("train")[0], rows.Rows)
+    in_place = run()
+    np.testing.assert_array_equal(in_place.probabilities, copied.probabilities)
+    assert in_place.metrics["explanations"] == copied.metrics["explanations"]

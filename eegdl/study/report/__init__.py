@@ -45,7 +45,7 @@ def training_report(results: Results) -> Page:
 def describe(study: Study) -> str:
     trials = study.prepared.trials
     signal = f"{len(trials.ch_names)} channels, {trials.duration:g} s at {trials.sfreq:g} Hz"
-    windows = f" in {len(trials)} windows" if study.config.data.window else ""
+    windows = f" in {len(trials)} windows" if len(trials) > len(set(trials.trial)) else ""
     return (
         f"{len(set(trials.trial))} trials{windows} of {len(set(trials.subject))} subject(s); "
         f"{'ready-made features' if trials.feature_names else signal}. "

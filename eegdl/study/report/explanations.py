@@ -132,7 +132,7 @@ def add_grading(page: Page, results: Results) -> None:
     if found.methods:
         section.text(
             f"The best method here is {metrics['best_method']}: it has the largest mean area "
-            "between its curves (ABPC). Methods within about 0.02 of it are as good."
+            "between its curves (ABPC). Where curves overlap, the methods are as good."
         )
     section.table(["method", "verdict"], ([name, each["verdict"]] for name, each in checks.items()))
     if not found.methods:
