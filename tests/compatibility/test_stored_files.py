@@ -1,0 +1,39 @@
+"""What an earlier release stored must open in this one, with the same predictions."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eegdl
+from eegdl.training.checkpoint import FORMAT
+
+HERE = Path(__file__).parent
+
+
+def name_of(path):
+    return path.relative_to(HERE).as_posix()
+
+
+def test_every_model_has_a_sample_in_the_current_format():
+    assert set(eegdl.models.names()) <= {path.stem for path in HERE.glob(f"format-{FORMAT}/*.ckpt")}
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("format-*/*.ckpt")), ids=name_of)
+def test_a_checkpoint_predicts_what_it_did(path):
+    expected = np.load(path.with_name("expected.npz"))
+    np.testing.assert_allclose(
+        eegdl.load(path).predict_proba(expected["X"]), expected[path.stem], atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("format-*/run")), ids=name_of)
+def test_a_run_folder_opens_and_its_config_repeats_it(path, tmp_path, no_figures):
+    old = eegdl.Run(shutil.copytree(path, tmp_path / "old"))
+    assert (
+        len(old.table) == 1
+        and [eegdl.load(each).classes for each in old.checkpoints] == [["left", "right"]] * 2
+    )
+    new = eegdl.train(old.path / "config.yaml", out=tmp_path / "new")
+    np.testing.assert_allclose(new.predictions.p_left, old.predictions.p_left, atol=1e-3)
