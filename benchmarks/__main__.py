@@ -13,7 +13,7 @@ import torch
 from benchmarks import studies
 from benchmarks.measure import median_seconds, peak_tensor_bytes
 
-OPERATIONS = ("steps", "explanations", "predictions")
+OPERATIONS = ("steps", "explanations", "predictions", "alternatives")
 MB = 2**20
 
 

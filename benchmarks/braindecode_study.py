@@ -1,4 +1,4 @@
-"""The PhysioNet fists/feet study as an MNE and braindecode script, with eegdl's recipe.
+"""The PhysioNet fists/feet study as an MNE and braindecode script, on random 2 s crops.
 
 Usage: python benchmarks/braindecode_study.py FOLDER EPOCHS
 """
@@ -13,6 +13,7 @@ import torch
 from braindecode import EEGClassifier
 from braindecode.models import EEGNet
 from skorch.callbacks import LRScheduler
+from torch.optim.lr_scheduler import OneCycleLR
 
 CHANNELS = [f"{row}{column}" for row in ("FC", "C", "CP") for column in "531z246"]
 RUNS = (6, 10, 14)
@@ -45,10 +46,16 @@ def accuracy(runs: list[tuple[np.ndarray, np.ndarray]], held_out: int, n_epochs:
     mean, spread = X.mean((0, 2), keepdims=True), X.std((0, 2), keepdims=True)
     steps = n_epochs * -(-len(y) // BATCH)
     classifier = EEGClassifier(
-        EEGNet(n_chans=len(CHANNELS), n_times=CROP, n_outputs=2, kernel_length=32),
+        EEGNet(
+            n_chans=len(CHANNELS),
+            n_times=CROP,
+            n_outputs=2,
+            kernel_length=32,
+            batch_norm_momentum=0.1,
+        ),
         optimizer=torch.optim.AdamW,
         optimizer__weight_decay=0.05,
-        callbacks=[LRScheduler("OneCycleLR", step_every="batch", max_lr=1e-2, total_steps=steps)],
+        callbacks=[LRScheduler(OneCycleLR, step_every="batch", max_lr=1e-2, total_steps=steps)],
         iterator_train__drop_last=False,
         batch_size=BATCH,
         max_epochs=n_epochs,

@@ -13,6 +13,7 @@ from benchmarks.measure import run_command
 
 GB = 2**30
 _EPOCHS = "200"
+_THEIR_RECIPE = ("--model.crop", "2", "--model.crops", "5", "--optim.augment", "{}")
 _PHYSIONET = ("--config", "physionet-fists-feet", "--cache", "false")
 
 
@@ -34,7 +35,9 @@ def study(data: Path, repeats: int) -> Iterator[str]:
             "--trainer.max_epochs",
             _EPOCHS,
         )
-        seconds, peak, metrics = _train(*_PHYSIONET, "--data.path", str(data), *plain)
+        seconds, peak, metrics = _train(
+            *_PHYSIONET, "--data.path", str(data), *plain, *_THEIR_RECIPE
+        )
         ours.append((seconds, peak / GB, metrics["accuracy"]))
         script = Path(__file__).with_name("braindecode_study.py")
         seconds, peak, output = run_command([sys.executable, str(script), str(data), _EPOCHS])

@@ -1,4 +1,4 @@
-from eegdl.cli import main
+from eegdl.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

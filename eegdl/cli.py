@@ -1,6 +1,7 @@
 """Arguments in, messages out. Heavy libraries are imported only by the command that runs."""
 
 import argparse
+import gc
 import io
 import json
 import os
@@ -29,7 +30,16 @@ _USAGE = "usage: eegdl COMMAND [--help]\n\n" + "\n".join(f"  {n:8} {t}" for n, t
 
 
 def train_main() -> int:
-    return main(["train", *sys.argv[1:]])
+    return program(["train", *sys.argv[1:]])
+
+
+def program(arguments: Sequence[str] | None = None) -> int:
+    """``main`` as a whole process. Collecting torch's objects would add seconds to it."""
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        return main(arguments)
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

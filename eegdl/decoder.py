@@ -45,11 +45,12 @@ class Decoder:
 
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint = checkpoint
+        self._classes = class_values(checkpoint.pipeline.layout.classes)
 
     @property
     def classes(self) -> list[Any]:
         """The classes, in the order of ``predict_proba``'s columns."""
-        return list(class_values(self._checkpoint.pipeline.layout.classes).tolist())
+        return list(self._classes.tolist())
 
     @property
     def ch_names(self) -> list[str]:
@@ -85,7 +86,7 @@ class Decoder:
 
     def predict(self, x: Any, subject: Any = None, session: Any = None) -> Array:
         """The class of each trial."""
-        return np.array(self.classes)[self.predict_proba(x, subject, session).argmax(axis=1)]
+        return self._classes[self.predict_proba(x, subject, session).argmax(axis=1)]
 
     def predict_table(
         self, x: Any, subject: Any = None, session: Any = None, *, stride: float | None = None

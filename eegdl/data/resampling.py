@@ -1,5 +1,6 @@
 """Changing the sampling rate."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +10,7 @@ from eegdl.arrays import Array
 
 def resample(X: Array, sfreq: float, target: float) -> Array:
     """Polyphase resampling along the last axis, to ``round(times * target / sfreq)`` samples."""
-    if np.isclose(sfreq, target, rtol=1e-9):
+    if math.isclose(sfreq, target):
         return X
     from scipy.signal import resample_poly
 

@@ -28,7 +28,8 @@ def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
     """Multitaper power of each class, relative to the time before the event.
 
     If the trials start under half a second before it, the reference reaches past the event.
-    Each subject's change is taken on its own, and the changes are averaged.
+    All classes share it. Each subject's change is taken on its own, and
+    the changes are averaged.
     """
     from mne.time_frequency import tfr_array_multitaper
 
@@ -58,13 +59,17 @@ def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
     shape = (len(trials.classes), len(trials.ch_names), len(frequencies), len(times))
     total, counts = np.zeros(shape), np.zeros(len(trials.classes))
     for subject in subjects:
+        powers = {}
         for label in np.unique(trials.y[(trials.subject == subject) & (trials.y >= 0)]):
             rows = np.flatnonzero((trials.subject == subject) & (trials.y == label))[:most]
             chunks = np.array_split(rows, -(-len(rows) // _TRIALS_AT_ONCE))
-            summed = np.sum([power(trials.X[chunk]) for chunk in chunks], axis=0)
-            before = summed[..., in_reference].mean(axis=-1, keepdims=True)
+            powers[label] = np.sum([power(trials.X[chunk]) for chunk in chunks], axis=0) / len(rows)
+        for label, each in powers.items():
+            before = np.mean([p[..., in_reference] for p in powers.values()], axis=(0, 3))[
+                ..., None
+            ]
             total[label] += 100 * (
-                np.divide(summed, before, np.ones_like(summed), where=before > 0) - 1
+                np.divide(each, before, np.ones_like(each), where=before > 0) - 1
             )
             counts[label] += 1
     return ErdMaps(

@@ -57,8 +57,10 @@ class Cropped(nn.Module):
     def random_crop(self, x: Tensor) -> Tensor:
         if x.shape[-1] == self.length:
             return x
-        starts = torch.randint(x.shape[-1] - self.length + 1, (len(x),), device=x.device)
-        return x.unfold(-1, self.length, 1)[torch.arange(len(x), device=x.device), :, starts]
+        starts = torch.randint(x.shape[-1] - self.length + 1, (len(x),)).tolist()
+        return torch.stack(
+            [t.narrow(-1, start, self.length) for t, start in zip(x, starts, strict=True)]
+        )
 
     def crops(self, x: Tensor) -> Tensor:
         """(batch, channels, times) to (batch, crops, channels, length)."""
@@ -67,7 +69,7 @@ class Cropped(nn.Module):
             [i / (self.n_crops - 1) for i in range(self.n_crops)] if self.n_crops > 1 else [0.5]
         )
         starts = [round(share * room) for share in shares]
-        return torch.stack([x[..., start : start + self.length] for start in starts], dim=1)
+        return torch.stack([x.narrow(-1, start, self.length) for start in starts], dim=1)
 
     def constrain(self) -> None:
         call_hook(self.network, "constrain")

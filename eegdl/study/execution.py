@@ -55,11 +55,7 @@ class Job:
 
 
 def jobs_of(study: Study, folder: Path, **task: object) -> list[Job]:
-    """A job for each fold. A study with a single fold may use every core for it."""
-    alone = len(study.folds) == 1 and task.get("whole", True) and study.config.cluster is None
-    template = FoldTask(
-        study.folds[0], study.config, pretrained=study.pretrained, all_threads=bool(alone)
-    )
+    template = FoldTask(study.folds[0], study.config, pretrained=study.pretrained)
     return [
         Job(study.prepared, replace(template, fold=fold, **task), folder / fold.name)  # type: ignore[arg-type]
         for fold in study.folds
@@ -104,9 +100,7 @@ class Executor:
         if not pending:
             return outcomes
         pool = self._pool(pending)
-        work = [
-            (job.prepared, _with_journal(job) if pool.is_local else job.task) for job in pending
-        ]
+        work = [(job.prepared, _task(job, pool.is_local, len(jobs) == 1)) for job in pending]
         console = Console(stderr=True)
         columns = ("folds", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
         with Progress(*columns, console=console, refresh_per_second=2) as progress:
@@ -134,5 +128,7 @@ class Executor:
         return self.pool
 
 
-def _with_journal(job: Job) -> FoldTask:
-    return replace(job.task, journal=str((job.folder / "tuning.journal").absolute()))
+def _task(job: Job, is_local: bool, is_alone: bool) -> FoldTask:
+    """Only a study's sole fold may use every core, and only a local one can keep a journal."""
+    journal = str((job.folder / "tuning.journal").absolute()) if is_local else None
+    return replace(job.task, journal=journal, all_threads=is_alone and is_local)

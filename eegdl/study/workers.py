@@ -1,12 +1,18 @@
 """Running folds in this process, or in one-thread worker processes that share the data."""
 
+import ctypes
+import gc
+import multiprocessing
 import os
+import platform
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
 import traceback
+import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -26,8 +32,7 @@ if TYPE_CHECKING:
 
 Work = tuple[Prepared, "FoldTask"]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-# glibc otherwise hands freed tensors back to the system, and every step faults them in again.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ATTEMPTS = 2
 
 
@@ -70,7 +75,7 @@ class Processes(InProcess):
         self.gpus = gpus
         self.scratch = Path(tempfile.mkdtemp(prefix="eegdl-"))
         self.stored: dict[int, tuple[Prepared, Path]] = {}
-        self.executors = [self._start(slot) for slot in range(count)]
+        self.executors = [self._start(slot, may_fork=True) for slot in range(count)]
 
     def run(self, work: Sequence[Work]) -> Iterator[tuple[int, State | Failure]]:
         waiting, idle = deque(range(len(work))), list(range(len(self.executors)))
@@ -109,21 +114,33 @@ class Processes(InProcess):
             executor.shutdown(kill_workers=True)
         shutil.rmtree(self.scratch, ignore_errors=True)
 
-    def _start(self, slot: int) -> Any:
+    def _start(self, slot: int, may_fork: bool) -> Any:
+        """A forked worker has the libraries imported already, which saves seconds.
+
+        CUDA cannot be forked, macOS's libraries cannot either, and once a run is under way this
+        process has threads whose locks a fork would inherit.
+        """
         from joblib.externals.loky import ProcessPoolExecutor
 
-        environment = {**ONE_THREAD, **_KEEP_FREED_MEMORY, "TMPDIR": str(self.scratch)}
+        forks = may_fork and sys.platform == "linux" and not self.gpus
+        environment = dict(ONE_THREAD)
         if self.gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self.gpus[slot % len(self.gpus)]
         executor = ProcessPoolExecutor(
-            1, initializer=_follow_parent, initargs=(os.getpid(), self.scratch), env=environment
+            1,
+            context=multiprocessing.get_context("fork") if forks else None,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(), self.scratch),
+            env=environment,
         )
-        executor.submit(_import_libraries)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*fork.*", DeprecationWarning)
+            executor.submit(_import_libraries)
         return executor
 
     def _restart(self, slot: int) -> None:
         self.executors[slot].shutdown(kill_workers=True)
-        self.executors[slot] = self._start(slot)
+        self.executors[slot] = self._start(slot, may_fork=False)
 
     def _submit(self, slot: int, prepared: Prepared, task: "FoldTask") -> Future[Any]:
         if id(prepared) not in self.stored:
@@ -153,9 +170,20 @@ def _import_libraries() -> None:
     import eegdl.study.fold  # noqa: F401
 
 
-def _follow_parent(parent: int, scratch: Path) -> None:
+def _prepare_worker(parent: int, scratch: Path) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    import torch
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    torch.set_num_threads(1)
+    tempfile.tempdir = str(scratch)
+    if platform.libc_ver()[0] == "glibc":
+        # It otherwise hands freed tensors back to the system, and every step faults them in again.
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**25)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 2**28)
+    # The collector need not walk the libraries' objects, nor copy their pages by touching them.
+    gc.freeze()
 
     def watch() -> None:
         import psutil

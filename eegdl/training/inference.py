@@ -13,11 +13,11 @@ def device_of(network: nn.Module) -> torch.device:
     return next((weight.device for weight in network.parameters()), torch.device("cpu"))
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def probabilities(network: nn.Module, X: Array) -> Array:
     """(trials, classes) from a network in evaluation mode."""
     size = min(max(_BATCH_VALUES // (X.shape[1] * X.shape[2]), 1), _LARGEST_BATCH)
     device = device_of(network)
     batches = (torch.from_numpy(X[start : start + size]) for start in range(0, len(X), size))
     logits = [network(batch.to(device)).cpu() for batch in batches]
-    return torch.cat(logits).double().softmax(1).numpy()
+    return torch.cat(logits).softmax(1, torch.float64).numpy()

@@ -47,8 +47,9 @@ class Preprocessor:
                 "window do not apply. Set them to null."
             )
         starts, length = self.windows(trials.X.shape[2])
-        rows = window_rows(trials, starts, self.process(trials.X, starts, length))
-        return replace(rows, sfreq=self.resample or self.sfreq)
+        X, sfreq = self.process(trials.X, starts, length), self.resample or self.sfreq
+        rows = trials if len(starts) == 1 else window_rows(trials, starts)
+        return replace(rows, X=X, sfreq=sfreq)
 
     def windows(self, n_times: int) -> tuple[Array, int]:
         if self.window is None:

@@ -31,8 +31,8 @@ def window_starts(
     return np.unique(np.minimum(starts, n_times - length)), length
 
 
-def window_rows(trials: Trials, starts: Array, X: Array) -> Trials:
-    """``X``, the windows of each trial in turn, with their trials' labels and names."""
+def window_rows(trials: Trials, starts: Array) -> Trials:
+    """The labels, names and times of each trial's windows in turn, without their signal."""
     rows = replace(trials, X=trials.X[:, :0])[np.repeat(np.arange(len(trials)), len(starts))]
     seconds = np.tile(starts / trials.sfreq, len(trials))
-    return replace(rows, X=X, offset=rows.offset + seconds, onset=rows.onset + seconds)
+    return replace(rows, offset=rows.offset + seconds, onset=rows.onset + seconds)

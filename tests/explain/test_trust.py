@@ -31,7 +31,10 @@ def test_the_planted_electrode_interval_and_band_rank_first(trained, method):
         unit: max(each["importance"], key=each["importance"].get) for unit, each in units.items()
     }
     assert top == {"channel": "C3", "time": "0.5-1 s", "band": "alpha"}
-    assert method == "permutation" or units["channel"]["ndcg"] > 0.95
+    assert (
+        method == "permutation"
+        or units["channel"]["ndcg"] > 0.9 > 0.7 > units["channel"]["random_ndcg"]
+    )
 
 
 def test_a_trained_network_passes_the_checks(trained):

@@ -20,7 +20,7 @@ from eegdl.study import execution, fold
 from eegdl.study.cluster import slurm_arguments
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-COMMAND = [sys.executable, "-c", "import eegdl.cli as c; raise SystemExit(c.main())", "train"]
+COMMAND = [sys.executable, "-m", "eegdl", "train"]
 
 
 @pytest.fixture(scope="module")

@@ -237,7 +237,7 @@ def with_nan(trials):
         ({}, with_nan, "NaN"),
         ({}, lambda trials: trials[trials.y == 0], "class"),
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda value: getattr(value, "__name__", str(value)[:30]),
 )
 def test_bad_input_exits_2_with_one_message_and_no_folder(
     settings, change, message, tmp_path, capsys

@@ -52,10 +52,12 @@ class FrontEnd(nn.Module):
         """(batch, channels, times) to (batch, times, rows)."""
         weights, offset = self.mixing(None)
         scale, shift = scale_and_shift(self.output_norm)
-        kernels = self.kernels.repeat_interleave(len(weights) // len(self.kernels), dim=0)
+        kernels = self.kernels[:, None].expand(-1, len(weights) // len(self.kernels), -1)
         columns = (weights * scale[:, None]).T.expand(x.shape[0], -1, -1)
         mixed = torch.bmm(self.pick(x).mT, columns)[:, None].permute(0, 3, 1, 2)
-        y = filter_directly(mixed, kernels[:, None, None], offset * scale + shift, self.padding)
+        y = filter_directly(
+            mixed, kernels.reshape(len(weights), 1, 1, -1), offset * scale + shift, self.padding
+        )
         return y.squeeze(2).mT
 
     def activate_batch(self, x: Tensor, pool: int) -> Tensor:

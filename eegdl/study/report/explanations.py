@@ -67,7 +67,7 @@ def add_relevance(page: Page, results: Results) -> None:
         maps = {name: uniform_filter1d(values, width, axis=1) for name, values in maps.items()}
         caption += f" Smoothed over {_SMOOTHING_SECONDS} s."
         if results.study.config.model.crop:
-            caption += " The ends of a trial lie in fewer crops, and so weigh less."
+            caption += " Times that lie in more crops weigh more, which can show as stripes."
     section.figure("relevance-map", relevance_maps(maps, axes), caption)
     groups = {
         unit: (names, {method: shares(found.importance(method, unit)) for method in found.methods})
@@ -231,5 +231,7 @@ def add_ndcg(page: Page, results: Results) -> None:
             "ndcg-map",
             relevance_maps(class_maps(found, best), found.axes),
             f"Among the gradient methods {best} agrees best with permutation. This is its map at "
-            "full resolution.",
+            "full resolution."
+            + " Stripes are where crops overlap."
+            * bool(results.study.config.model.crop),
         )

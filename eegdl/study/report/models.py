@@ -11,7 +11,7 @@ from eegdl.study.results import Results
 _WS_AIEC_CAPTIONS = {
     "rankings": "The classifiers' rankings, from validation folds inside the training side.",
     "learning-curves": "Training and validation scores against the share of trials used.",
-    "dendrogram": "Classifiers that err alike are clustered, and the best of each cluster is kept.",
+    "dendrogram": "Similar classifiers are clustered, and the best of each cluster is kept.",
     "weights": "The members' weights under the meta-classifier.",
 }
 

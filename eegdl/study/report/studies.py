@@ -30,7 +30,9 @@ def add_erd(page: Page, results: Results) -> None:
     trials, band = study.prepared.trials[rows], study.config.data.band or [None, None]
     maps = erd_maps(trials, (band[0] or 4, min(band[1] or 40, 45)))
     change, classes = maps.change[:_MOST_CLASSES], trials.classes[:_MOST_CLASSES]
-    after = change[..., maps.times >= maps.reference[1]].mean(axis=(2, 3))
+    # Above 30 Hz muscle outweighs the sensorimotor rhythms.
+    rhythms = maps.frequencies <= max(30, maps.frequencies[0])
+    after = change[:, :, rhythms][..., maps.times >= maps.reference[1]].mean(axis=(2, 3))
     if found is not None and found.methods and "channel" in found.units:
         ranking, chosen = (
             found.importance(results.metrics["best_method"], "channel"),
@@ -53,7 +55,7 @@ def add_erd(page: Page, results: Results) -> None:
         "erd-scalp",
         scalp_maps(after[None], trials.ch_names, ["power"], classes, label="change (%)"),
         f"Mean change after the reference, from {maps.frequencies[0]:g} "
-        f"to {maps.frequencies[-1]:g} Hz.",
+        f"to {maps.frequencies[rhythms][-1]:g} Hz.",
     )
 
 
