@@ -42,8 +42,9 @@ def leaking_copies(row_digests: Array, trial: Array, folds: Sequence[Fold]) -> d
 
 def describe_copies(trials: Trials, copies: dict[int, int]) -> list[str]:
     def place(row: int) -> str:
-        subject = f"subject {trials.subject[row]}"
-        return f"{trials.file[row]} ({subject})" if trials.file[row] else subject
+        subject = str(trials.subject[row])
+        file = str(trials.file[row])
+        return file if subject in file else f"{file} (subject {subject})".strip()
 
     places = {trials.trial[copy]: (place(copy), place(first)) for copy, first in copies.items()}
     pairs = Counter(places.values())

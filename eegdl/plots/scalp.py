@@ -13,6 +13,7 @@ from eegdl.plots.style import COLOURS, label_ticks, panels, shorten, styled
 _HEAD_RADIUS = 0.095
 _FEWEST_FOR_A_MAP = 4
 _NAMED_ELECTRODES = 3
+_LABEL_SIZE = (0.035, 0.022)
 _RIM = ("Fpz", "T7", "T8", "Oz")
 
 
@@ -82,8 +83,11 @@ def _topomap(axes: Any, values: Array, places: Array, names: Sequence[str], limi
         image_interp="linear",
         border=0,
     )
+    named: list[int] = []
     for index in np.argsort(-np.abs(values))[:_NAMED_ELECTRODES]:
-        if abs(values[index]) > 0.4 * limit:
+        crowded = (np.abs(places[named] - places[index]) < _LABEL_SIZE).all(axis=1).any()
+        if abs(values[index]) > 0.4 * limit and not crowded:
+            named.append(index)
             box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75}
             at = {"xytext": (0, 4), "textcoords": "offset points", "ha": "center"}
             axes.annotate(names[index], places[index], fontsize=6.5, bbox=box, **at)

@@ -147,8 +147,7 @@ def test_bf16_learns_with_float32_statistics(name):
     settings = {
         "model.name": name,
         "model.args.F1": 4,
-        "trainer.max_epochs": 40,
-        "model.crop": 0,
+        "trainer.max_epochs": 100,
         "trainer.precision": "bf16-mixed",
     }
     results = results_of(planted(96, amplitude=4, channels=channels), settings, most_folds=1)
