@@ -148,6 +148,10 @@ def _config_help(command: str) -> str:
         help=f"A YAML file, or one of: {', '.join(shipped_configs())}.",
     )
     parser.add_class_arguments(Config)
+    for action in parser._actions:
+        # jsonargparse offers a file for each section. Here files come through --config.
+        if action.metavar == "CONFIG":
+            action.help = argparse.SUPPRESS
     return str(parser.format_help())
 
 

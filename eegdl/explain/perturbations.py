@@ -9,7 +9,6 @@ from torch import Tensor
 from eegdl.explain.components import Bands, Components
 from eegdl.explain.model import FrozenModel, Margin
 
-PERMUTATIONS = ("zero", "swap", "inverse")
 _LIME_SAMPLES_A_PART = 4
 _FEWEST_LIME_SAMPLES = 128
 
