@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
+from eegdl.arrays import Array
+
 
 def ndcg(truth: ArrayLike, scores: ArrayLike) -> float | None:
     """Normalised discounted cumulative gain of ranking by ``scores``.
@@ -11,22 +13,29 @@ def ndcg(truth: ArrayLike, scores: ArrayLike) -> float | None:
     The gains are ``truth`` scaled to 0..1. Tied scores share their ranks' discounts. None if
     either side is all equal, since there is then no ranking to compare.
     """
-    gains, ranked = np.asarray(truth, dtype=float), np.asarray(scores, dtype=float)
-    if np.ptp(gains) < 1e-12 or np.ptp(ranked) == 0:
+    gains, ranked = _ideal_shares(truth), np.asarray(scores, dtype=float)
+    if gains is None or np.ptp(ranked) == 0:
         return None
-    gains = (gains - gains.min()) / np.ptp(gains)
-    discounts = 1 / np.log2(np.arange(len(gains)) + 2)
-    reached = np.concatenate([[0], discounts.cumsum()])
+    reached = np.concatenate([[0], _discounts(len(gains)).cumsum()])
     first, last = rankdata(-ranked, "min").astype(int), rankdata(-ranked, "max").astype(int)
     shared = (reached[last] - reached[first - 1]) / (last - first + 1)
-    return float(gains @ shared / (np.sort(gains)[::-1] @ discounts))
+    return float(gains @ shared)
 
 
 def random_ndcg(truth: ArrayLike) -> float | None:
     """The NDCG that a random order has on average. It is far above zero."""
-    gains = np.asarray(truth, dtype=float)
-    if np.ptp(gains) < 1e-12:
+    gains = _ideal_shares(truth)
+    return None if gains is None else float(gains.mean() * _discounts(len(gains)).sum())
+
+
+def _discounts(count: int) -> Array:
+    return np.asarray(1 / np.log2(np.arange(count) + 2))
+
+
+def _ideal_shares(truth: ArrayLike) -> Array | None:
+    """Gains from zero up, scaled so that their best order scores 1. None if they all tie."""
+    values = np.asarray(truth, dtype=float)
+    if np.ptp(values) < 1e-12:
         return None
-    gains = (gains - gains.min()) / np.ptp(gains)
-    discounts = 1 / np.log2(np.arange(len(gains)) + 2)
-    return float(gains.mean() * discounts.sum() / (np.sort(gains)[::-1] @ discounts))
+    gains = values - values.min()
+    return np.asarray(gains / (np.sort(gains)[::-1] @ _discounts(len(gains))))

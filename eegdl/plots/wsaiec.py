@@ -8,9 +8,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 from eegdl.arrays import State
+from eegdl.plots.style import COLOURS, WIDTH
 
-_WIDTH = 9
-_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#999999"
+_BLUE, _ORANGE = COLOURS[:2]
+_GREY = "#999999"
 
 
 def figures(details: list[State]) -> dict[str, Figure]:
@@ -41,7 +42,7 @@ def _rankings(folds: list[State]) -> Figure:
     order = table("overall_ranks").mean(axis=0).argsort()
     names = [folds[0]["selection"]["candidates"][index] for index in order]
     rows = np.arange(len(names))
-    figure = Figure(figsize=(_WIDTH, 5), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 5), layout="constrained")
     figure.suptitle(f"Classifiers on validation trials, best first{_over(len(folds))}")
     scores, ranks, roles = figure.subplots(1, 3, sharey=True)
 
@@ -74,7 +75,7 @@ def _learning_curves(selections: list[State]) -> Figure:
         np.mean([selection["curves"][key] for selection in selections], axis=0)
         for key in ("sizes", "train", "validation")
     )
-    figure = Figure(figsize=(_WIDTH, 7), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 7), layout="constrained")
     figure.suptitle(f"Learning curves{_over(len(selections))}")
     grid = figure.subplots(4, 4, sharex=True, sharey=True)
     for index, (axes, name) in enumerate(zip(grid.flat, selections[0]["candidates"], strict=True)):
@@ -92,7 +93,7 @@ def _learning_curves(selections: list[State]) -> Figure:
 def _dendrogram(fold: State, n_folds: int) -> Figure:
     selection = fold["selection"]
     linkage, n_clusters = np.array(selection["linkage"]), len(set(selection["clusters"]))
-    figure = Figure(figsize=(_WIDTH, 4.5), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 4.5), layout="constrained")
     which = f" in the first of {n_folds} folds" if n_folds > 1 else ""
     figure.suptitle(f"Clusters of classifiers{which}; those chosen are bold")
     tree, elbow = figure.subplots(1, 2, width_ratios=[3, 2])
@@ -126,7 +127,7 @@ def _weights(folds: list[State]) -> Figure:
             by_member.setdefault(name, []).append(weight)
     names = sorted(by_member, key=lambda name: -np.mean(by_member[name]))
 
-    figure = Figure(figsize=(_WIDTH, 1.6 + 0.28 * len(names)), layout="constrained")
+    figure = Figure(figsize=(WIDTH, 1.6 + 0.28 * len(names)), layout="constrained")
     axes = figure.subplots()
     for row, name in enumerate(names):
         axes.barh(row, np.mean(by_member[name]), color=_BLUE, alpha=0.5)

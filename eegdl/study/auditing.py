@@ -5,7 +5,6 @@ to show what that mistake would claim, and no checkpoint comes of it.
 """
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from eegdl.errors import InputError, RunFailed
 from eegdl.study import scores
 from eegdl.study.config import Config
 from eegdl.study.execution import Executor, jobs_of
-from eegdl.study.folder import claimed, fingerprint, new_folder
+from eegdl.study.folder import claimed, fingerprint, run_folder
 from eegdl.study.planning import Planner, Study
 from eegdl.study.results import Results
 from eegdl.study.run import Output
@@ -44,8 +43,7 @@ def run_audit(config: Config, planner: Planner) -> Output:
         **{f"shuffled-{number}": (study, y) for number, y in enumerate(shuffles, start=1)},
     }
     with Executor(study.config) as executor:
-        simulated = "simulated_" * trials.simulated
-        folder = Path(config.out).expanduser() if config.out else new_folder(f"{simulated}audit")
+        folder = run_folder(config.out, "audit", trials.simulated)
         with claimed(folder, "audit", study.config, fingerprint(study)):
             jobs = {
                 name: jobs_of(each, folder / "checks" / name, whole=False, labels=labels)

@@ -1,7 +1,6 @@
 """Running folds on Dask workers, which need eegdl installed but no shared disk."""
 
 import logging
-import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -60,7 +59,7 @@ class Cluster(InProcess):
             try:
                 outcome = future.result().content
             except Exception as error:
-                outcome = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+                outcome = Failure.of(error)
             yield futures.pop(future), outcome
             future.release()
 

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from eegdl.errors import InputError, RunFailed
 from eegdl.study.config import CompareSettings, Config
 from eegdl.study.config_layers import build_config
 from eegdl.study.execution import Executor, Job
-from eegdl.study.folder import claimed, fingerprint, new_folder
+from eegdl.study.folder import claimed, fingerprint, run_folder
 from eegdl.study.planning import Planner, Study
 from eegdl.study.run import Output
 from eegdl.study.training import Training
@@ -78,8 +77,7 @@ def run_comparison(config: Config, planner: Planner) -> Output:
     first = next(iter(runs.values())).study
     config = replace(config, data=replace(config.data, path=first.config.data.path))
     with Executor(config) as executor, ExitStack() as held:
-        simulated = "simulated_" * first.prepared.trials.simulated
-        folder = Path(config.out).expanduser() if config.out else new_folder(f"{simulated}compare")
+        folder = run_folder(config.out, "compare", first.prepared.trials.simulated)
         held.enter_context(claimed(folder, "compare", config, data.hexdigest()))
         names = list(dict.fromkeys(name for name, _ in runs))
         for (name, seed), run in runs.items():

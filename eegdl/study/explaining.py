@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.data.duplicates import ANY_UNIT, digests
+from eegdl.data.duplicates import ANY_UNIT
 from eegdl.data.splits import Fold
 from eegdl.errors import InputError
 from eegdl.explain.analysis import default_methods
 from eegdl.study.config_layers import Layer
 from eegdl.study.fold import predictions
-from eegdl.study.folder import claimed, fingerprint, new_folder
+from eegdl.study.folder import claimed, fingerprint, run_folder
 from eegdl.study.inquiry import inquire
 from eegdl.study.planning import Study
-from eegdl.study.prepared import Prepared
+from eegdl.study.prepared import Prepared, digests_by_row
 from eegdl.study.resolve import check_explanations
 from eegdl.study.results import Results
 from eegdl.study.reuse import opened
@@ -30,7 +30,7 @@ def explain_checkpoint(checkpoint: str, data: str, layers: list[Layer], **names:
     """Trials that trained the checkpoint serve as its training side, and the rest are explained."""
     loaded, config, raw = opened(checkpoint, data, layers, **names)
     rows = feeding.preprocessed(loaded, raw)
-    row_digests = digests(raw).repeat(len(rows) // len(raw), axis=0)
+    row_digests = digests_by_row(raw, rows)
     trained = np.isin(row_digests[:, ANY_UNIT], loaded.trained_on) & (rows.y >= 0)
     # More of a recording that holds one class is no fair test either.
     seen = np.isin(rows.file, rows.file[trained]) if is_one_class_a_recording(rows) else trained
@@ -45,9 +45,8 @@ def explain_checkpoint(checkpoint: str, data: str, layers: list[Layer], **names:
         settings.methods = default_methods(loaded.network)
     check_explanations(settings, loaded.pipeline, loaded.network)
     scored = not seen.all() and bool((rows.y[fold.test] >= 0).all())
-    if (settings.average or settings.select or "vae" in settings.middle) and len(
-        set(rows.y[seen])
-    ) < len(rows.classes):
+    needs_training_side = settings.average or settings.select or "vae" in settings.middle
+    if needs_training_side and len(set(rows.y[trained])) < len(rows.classes):
         raise InputError(
             "explain.average, explain.select and the vae coder need the checkpoint's training "
             f"trials, and {data} does not hold them."
@@ -60,9 +59,7 @@ def explain_checkpoint(checkpoint: str, data: str, layers: list[Layer], **names:
     config.transfer.checkpoint = checkpoint
     prepared = Prepared(rows, row_digests, loaded.source, config.data)
     study = Study(config, prepared, [fold], loaded.to_bytes())
-    folder = (
-        Path(config.out).expanduser() if config.out else new_folder(f"explain_{config.model.name}")
-    )
+    folder = run_folder(config.out, f"explain_{config.model.name}")
     with claimed(folder, "explain", config, fingerprint(study)):
         module = data_module(
             feeding.with_known_groups(loaded, rows), fold, loaded.plan, config.seed

@@ -39,9 +39,11 @@ _PACKAGES = (
 )
 
 
-def new_folder(name: str) -> Path:
-    """A folder in ``checkpoints/`` that nobody else has, named by the time."""
-    stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{name.replace(':', '-')}"
+def run_folder(out: str | None, name: str, simulated: bool = False) -> Path:
+    """``out``, or else a folder in ``checkpoints/`` that nobody else has, named by the time."""
+    if out:
+        return Path(out).expanduser()
+    stem = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{'simulated_' * simulated}{name.replace(':', '-')}"
     for number in count(1):
         path = Path("checkpoints", stem if number == 1 else f"{stem}_{number}")
         with suppress(FileExistsError):

@@ -62,6 +62,11 @@ def read(settings: DataSettings, given: Any = None) -> Trials:
     return load_trials(replace(settings, args=args), seed=settings.args.get("seed", 0))
 
 
+def digests_by_row(raw: Trials, rows: Trials) -> Array:
+    """Each raw trial's digests, repeated for its windows."""
+    return digests(raw).repeat(len(rows) // len(raw), axis=0)
+
+
 def prepare(raw: Trials, settings: DataSettings) -> Prepared:
     rows = preprocessor_for(settings, raw.sfreq)(raw)
     if rows.feature_names is None:
@@ -71,6 +76,4 @@ def prepare(raw: Trials, settings: DataSettings) -> Prepared:
                 "Slow drift between trials is far larger than the signal within them. "
                 "Remove it with data.band, such as [1, 40]."
             )
-    return Prepared(
-        rows, digests(raw).repeat(len(rows) // len(raw), axis=0), Source.of(raw), settings
-    )
+    return Prepared(rows, digests_by_row(raw, rows), Source.of(raw), settings)

@@ -11,7 +11,7 @@ from eegdl.errors import InputError, RunFailed
 from eegdl.files import write_file
 from eegdl.study.config import Config
 from eegdl.study.execution import Executor, Job, jobs_of
-from eegdl.study.folder import claimed, fingerprint, new_folder, write_json
+from eegdl.study.folder import claimed, fingerprint, run_folder, write_json
 from eegdl.study.planning import Planner, Study
 from eegdl.study.results import Results
 from eegdl.study.run import Run
@@ -25,7 +25,9 @@ _OUTPUTS = ("predictions.csv", "metrics.json", "report.html")
 def run_training(config: Config, planner: Planner) -> Run:
     training = Training(config, planner)
     with Executor(training.study.config) as executor, ExitStack() as held:
-        training.begin(Path(config.out).expanduser() if config.out else None, held)
+        study = training.study
+        name, simulated = str(study.config.model.name), study.prepared.trials.simulated
+        training.begin(run_folder(config.out, name, simulated), held)
         return training.finish(executor.run(training.jobs, training.track))
 
 
@@ -43,10 +45,8 @@ class Training:
             seconds: planner.plan(_shortened(self.study, seconds)) for seconds in lengths
         }
 
-    def begin(self, folder: Path | None, held: ExitStack) -> None:
-        study = self.study
-        simulated = "simulated_" * study.prepared.trials.simulated
-        self.folder = folder or new_folder(f"{simulated}{study.config.model.name}")
+    def begin(self, folder: Path, held: ExitStack) -> None:
+        study, self.folder = self.study, folder
         held.enter_context(claimed(self.folder, "train", study.config, fingerprint(study)))
         self.tracker = Tracker(study.config, self.folder)
         self.own_jobs = jobs_of(study, self.folder / "folds")
@@ -58,8 +58,8 @@ class Training:
         self.ran = False
 
     def track(self, job: Job, result: State) -> None:
-        self.ran |= job in self.jobs
-        if job in self.own_jobs and self.tracker.mode:
+        self.ran = True
+        if self.tracker.mode and job in self.own_jobs:
             metrics = Results(self.study, {}).fold_metrics(job.task.fold, result)
             self.tracker.fold(job.folder, metrics, result["history"])
 
@@ -73,9 +73,8 @@ class Training:
             }
             if not results.finished:
                 name, reason = next(iter(results.failures.items()))
-                # A failure without a traceback is one that names what the user must change.
                 is_input = all(
-                    isinstance(o, Failure) and not o.trace for o in results.outcomes.values()
+                    isinstance(o, Failure) and o.bad_input for o in results.outcomes.values()
                 )
                 raise (InputError if is_input else RunFailed)(
                     f"Every fold failed. {name}: {reason} See {self.folder / 'folds'}."

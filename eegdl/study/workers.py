@@ -18,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -40,6 +40,14 @@ _ATTEMPTS = 2
 class Failure:
     reason: str
     trace: str = ""
+    bad_input: bool = False
+
+    @classmethod
+    def of(cls, error: Exception) -> Self:
+        """The failure for the exception that is being handled."""
+        if isinstance(error, InputError):
+            return cls(str(error), bad_input=True)
+        return cls(f"{type(error).__name__}: {error}", traceback.format_exc())
 
 
 def attempt(prepared: Prepared, task: "FoldTask") -> State | Failure:
@@ -48,10 +56,8 @@ def attempt(prepared: Prepared, task: "FoldTask") -> State | Failure:
 
     try:
         return run_fold(prepared, task)
-    except InputError as error:
-        return Failure(str(error))
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+        return Failure.of(error)
 
 
 class InProcess:
@@ -101,9 +107,9 @@ class Processes(InProcess):
                 if deaths[index] < _ATTEMPTS:
                     waiting.appendleft(index)
                 else:
-                    outcome = Failure("Its worker died twice, most likely for lack of memory.", "-")
+                    outcome = Failure("Its worker died twice, most likely for lack of memory.")
             except Exception as error:
-                outcome = Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+                outcome = Failure.of(error)
             # Workers get their next fold before the caller turns to this result.
             hand_out()
             if outcome is not None:

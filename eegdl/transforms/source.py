@@ -10,9 +10,9 @@ from eegdl.arrays import Array, State
 from eegdl.data.channels import match_channels
 from eegdl.data.resampling import resample
 from eegdl.data.trials import FileLayout, Trials
+from eegdl.data.units import MICROVOLTS
 from eegdl.errors import InputError, InputWarning, listing
 
-_VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 _SUSPECT_RATIO = 300
 _MOST_TRIALS = 256
 
@@ -90,7 +90,7 @@ class Source:
             X = X[:, :, self._feature_order(trials)]
         else:
             if trials.unit and self.unit and trials.unit != self.unit:
-                X = X * np.float32(_VOLTS[trials.unit] / _VOLTS[self.unit])
+                X = X * np.float32(MICROVOLTS[trials.unit] / MICROVOLTS[self.unit])
             # MNE counts the sample at tmax in, which a change of rate would turn into several.
             if X.shape[2] - 1 in (
                 round(n * trials.sfreq / self.sfreq) for n in (self.n_times, window)
