@@ -1,7 +1,9 @@
-"""Calling a constructor with arguments that a user wrote in a config."""
+"""Checking the arguments that a user wrote in a config, and calling a constructor with them."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from eegdl.errors import InputError, unknown
@@ -30,3 +32,31 @@ def construct(
     except (TypeError, ValueError, RuntimeError, ZeroDivisionError, AssertionError) as error:
         given = f" with {dict(args)}" if args else ""
         raise InputError(f"Cannot build {what}{given}: {error}") from error
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_counts(**counts: object) -> None:
+    for name, count in counts.items():
+        check_count(name, count)
+
+
+def check_positive(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def layer_sizes(name: str, sizes: int | Sequence[int]) -> list[int]:
+    """One layer's width or several, as a list."""
+    widths: list[Any] = list(sizes) if isinstance(sizes, list | tuple) else [sizes]
+    for width in widths:
+        check_count(f"Each of {name}", width)
+    return [int(width) for width in widths]

@@ -13,7 +13,8 @@ import torch
 from torch import nn
 
 from eegdl.arrays import Array
-from eegdl.data.trials import Trials, as_text, class_values
+from eegdl.data.names import as_text, class_values
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.files import write_file
 from eegdl.models.beta_vae import BetaVAE

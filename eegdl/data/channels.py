@@ -97,3 +97,7 @@ def _montage() -> dict[str, Array]:
 
     montage = mne.channels.make_standard_montage("colin27_1005")
     return {name.casefold(): xyz for name, xyz in montage.get_positions()["ch_pos"].items()}
+
+
+def numbered_channels(count: int) -> list[str]:
+    return [f"Ch{i + 1}" for i in range(count)]

@@ -9,12 +9,13 @@ from eegdl.arrays import Array
 from eegdl.data.discovery import Source
 from eegdl.data.memory import require_memory
 from eegdl.data.merging import merge
+from eegdl.data.names import as_text, distinct, same_name
 from eegdl.data.notes import Notes
 from eegdl.data.pieces import Piece, from_epoched, from_recording, row_fields
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.screening import screen
 from eegdl.data.signals import NO_LABEL, Epoched, Recording
-from eegdl.data.trials import UNLABELLED, Trials, as_text, distinct, same_name
+from eegdl.data.trials import UNLABELLED, Trials
 from eegdl.errors import InputError, check_choice, listing, unknown
 
 

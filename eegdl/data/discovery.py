@@ -6,12 +6,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from eegdl.data.names import distinct, natural_key
 from eegdl.data.notes import Notes, counted
 from eegdl.data.pattern import Pattern
 from eegdl.data.readers import SUFFIXES, TEXT_SUFFIXES, stem_of, suffix_of
 from eegdl.data.readers.bids import is_bids
 from eegdl.data.request import GROUPS
-from eegdl.data.trials import distinct, natural_key
 from eegdl.errors import InputError, listing
 
 # Never recordings: event files, MNE's other products, later parts of split files, and paperwork.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from eegdl.arrays import Array
-from eegdl.data.trials import Trials, distinct
+from eegdl.data.names import distinct
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 
 _BINS = 64

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.data.names import as_text
 from eegdl.data.readers.variables import from_variables
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.signals import NO_LABEL, Epoched, Recording
-from eegdl.data.trials import Trials, as_text
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 
 Part = tuple[Recording | Epoched, dict[str, str]]

@@ -6,8 +6,8 @@ from functools import cached_property
 from numbers import Real
 
 from eegdl.data.classes import ClassMap
+from eegdl.data.names import same_name
 from eegdl.data.settings import DataSettings
-from eegdl.data.trials import same_name
 from eegdl.data.units import MICROVOLTS
 from eegdl.errors import InputError, check_choice
 

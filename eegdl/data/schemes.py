@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.names import distinct, same_name
 from eegdl.data.split_settings import SplitSettings
-from eegdl.data.trials import Trials, distinct, same_name
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError, listing, unknown
 
 Part = tuple[str, Array, Array]

@@ -122,10 +122,6 @@ def level_changes(levels: Array) -> Array:
     return np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
 
 
-def numbered_channels(count: int) -> list[str]:
-    return [f"Ch{i + 1}" for i in range(count)]
-
-
 def marker_events(
     codes: Array, sfreq: float, restarts: Sequence[int] = (), zero_may_be_class: bool = False
 ) -> list[Event]:

@@ -10,8 +10,9 @@ import numpy as np
 from eegdl.arrays import Array
 from eegdl.data import schemes
 from eegdl.data.divergence import outlier_subjects
+from eegdl.data.names import distinct
 from eegdl.data.split_settings import Scheme, SplitSettings
-from eegdl.data.trials import Trials, distinct
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError, check_choice, listing
 
 ACROSS_SUBJECTS = ("subject", "subject-holdout")

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.data.names import distinct
 from eegdl.data.survey import Survey
-from eegdl.data.trials import distinct
 
 _MOST_CLASSES = 40
 _LONGEST_TRIAL = 5.0

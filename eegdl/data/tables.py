@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from eegdl.arrays import Array
-from eegdl.data.trials import Trials, class_values
+from eegdl.data.names import class_values
+from eegdl.data.trials import Trials
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?[0-9]*\.?[0-9]+")

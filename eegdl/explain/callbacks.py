@@ -10,6 +10,7 @@ from torch import nn
 
 from eegdl.arrays import Array
 from eegdl.data.axes import Axes
+from eegdl.data.channels import numbered_channels
 from eegdl.errors import InputError
 from eegdl.explain.analysis import Analysis
 from eegdl.explain.findings import Findings
@@ -85,7 +86,7 @@ class AttributionCallback(pl.Callback):
             self._batches, subject, training = [], None, None
             if self.sfreq is None:
                 raise InputError(f"Pass sfreq to {type(self).__name__}, or use an EEGDataModule.")
-            names = self.ch_names or [f"Ch{i + 1}" for i in range(X.shape[1])]
+            names = self.ch_names or numbered_channels(X.shape[1])
             axes = Axes(tuple(names), sfreq=self.sfreq)
             weight = next(network.parameters())
             n_classes = network(torch.as_tensor(X[:1]).to(weight)).shape[1]

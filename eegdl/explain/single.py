@@ -10,7 +10,8 @@ import torch
 
 from eegdl.arguments import construct
 from eegdl.arrays import Array
-from eegdl.data.trials import Trials, class_values
+from eegdl.data.names import class_values
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 from eegdl.explain.analysis import checked_units
 from eegdl.explain.components import CELL, components_of

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from eegdl.arguments import check_counts, layer_sizes
 from eegdl.errors import InputError
-from eegdl.models.checks import check_counts, layer_sizes
 from eegdl.models.mlp import dense_layers
 
 _BIN_HZ = 1.0

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from torch import nn
 
+from eegdl.arguments import check_counts, layer_sizes
 from eegdl.errors import InputError
-from eegdl.models.checks import check_counts, layer_sizes
 
 _MOST_BLOCKS = 7
 _DEFAULT_BLOCKS = 4

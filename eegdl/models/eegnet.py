@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from eegdl.models.checks import check_counts
+from eegdl.arguments import check_counts
 from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
 from eegdl.models.fast.filtering import full_precision, half_padding
 from eegdl.models.fast.moments import filtered_moments

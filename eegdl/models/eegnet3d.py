@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from eegdl.arguments import check_counts
 from eegdl.data.channels import SENSORIMOTOR_GRID, has_channels, match_channels
 from eegdl.errors import InputError
-from eegdl.models.checks import check_counts
 from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
 from eegdl.models.fast.filtering import full_precision, same_padding
 from eegdl.models.fast.moments import filtered_moments

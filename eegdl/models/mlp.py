@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from torch import nn
 
+from eegdl.arguments import layer_sizes
 from eegdl.errors import check_choice
-from eegdl.models.checks import layer_sizes
 
 ACTIVATIONS: dict[str, Callable[[], nn.Module]] = {"relu": nn.ReLU, "tanh": nn.Tanh, "elu": nn.ELU}
 

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from eegdl.models.checks import check_counts
+from eegdl.arguments import check_counts
 from eegdl.models.pairs import PairNetworks
 
 _TINY = 1e-7

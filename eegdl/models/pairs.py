@@ -6,8 +6,8 @@ from itertools import combinations
 import torch
 from torch import Tensor, nn
 
+from eegdl.arguments import layer_sizes
 from eegdl.errors import InputError, check_choice
-from eegdl.models.checks import layer_sizes
 from eegdl.models.mlp import ACTIVATIONS
 
 _ACTIVATIONS = {**ACTIVATIONS, "identity": nn.Identity}

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
+from eegdl.arguments import check_counts
 from eegdl.errors import InputError
-from eegdl.models.checks import check_counts
 
 _DEFAULT_PODS = 5
 _DEFAULT_KERNEL = 30

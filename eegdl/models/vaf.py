@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from eegdl.arguments import check_counts
 from eegdl.arrays import State
 from eegdl.errors import check_choice
-from eegdl.models.checks import check_counts
 from eegdl.models.mlp import dense_layers
 
 _BASES = {"relu": torch.relu, "tanh": torch.tanh}

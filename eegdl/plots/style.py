@@ -10,6 +10,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from eegdl.arrays import spaced
+
 P = ParamSpec("P")
 WIDTH = 9.0
 GREY = "#7a7a7a"
@@ -59,7 +61,7 @@ def panels(
 
 def label_ticks(axis: Any, names: Sequence[str], most: int = _MOST_TICKS) -> None:
     """Name the positions 0, 1, ... of an axis, skipping some if they would collide."""
-    positions = np.arange(len(names))[:: -(-len(names) // most)]
+    positions = spaced(np.arange(len(names)), most)
     labels = [shorten(names[i]) for i in positions]
     crowded = axis.axis_name == "x" and sum(map(len, labels)) > 1.2 * most
     turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}

@@ -8,10 +8,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 from eegdl.arrays import State
-from eegdl.plots.style import COLOURS, WIDTH
+from eegdl.plots.style import COLOURS, GREY, panels, styled
 
 _BLUE, _ORANGE = COLOURS[:2]
-_GREY = "#999999"
 
 
 def figures(details: list[State]) -> dict[str, Figure]:
@@ -35,6 +34,7 @@ def _over(n_folds: int) -> str:
     return f", mean of {n_folds} folds" if n_folds > 1 else ""
 
 
+@styled
 def _rankings(folds: list[State]) -> Figure:
     def table(key: str) -> np.ndarray:
         return np.array([fold["selection"][key] for fold in folds])
@@ -42,9 +42,8 @@ def _rankings(folds: list[State]) -> Figure:
     order = table("overall_ranks").mean(axis=0).argsort()
     names = [folds[0]["selection"]["candidates"][index] for index in order]
     rows = np.arange(len(names))
-    figure = Figure(figsize=(WIDTH, 5), layout="constrained")
+    figure, ((scores, ranks, roles),) = panels(1, 3, 4.4, sharey=True)
     figure.suptitle(f"Classifiers on validation trials, best first{_over(len(folds))}")
-    scores, ranks, roles = figure.subplots(1, 3, sharey=True)
 
     scores.barh(rows, table("scores").mean(axis=0)[order], color=_BLUE)
     scores.set_yticks(rows, [name.upper() for name in names])
@@ -62,41 +61,41 @@ def _rankings(folds: list[State]) -> Figure:
     as_meta = [sum(fold["meta"] == name for fold in folds) for name in names]
     as_member = [sum(name in fold["members"] for fold in folds) for name in names]
     roles.barh(rows, as_meta, color="black", label="meta")
-    roles.barh(rows, as_member, left=as_meta, color=_GREY, label="member")
+    roles.barh(rows, as_member, left=as_meta, color=GREY, label="member")
     roles.set(xlabel="Folds in which it was chosen", xlim=(0, len(folds)))
     roles.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axes in (ranks, roles):
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return figure
 
 
+@styled
 def _learning_curves(selections: list[State]) -> Figure:
     sizes, train, validation = (
         np.mean([selection["curves"][key] for selection in selections], axis=0)
         for key in ("sizes", "train", "validation")
     )
-    figure = Figure(figsize=(WIDTH, 7), layout="constrained")
+    figure, grid = panels(4, 4, 1.5, sharex=True, sharey=True)
     figure.suptitle(f"Learning curves{_over(len(selections))}")
-    grid = figure.subplots(4, 4, sharex=True, sharey=True)
     for index, (axes, name) in enumerate(zip(grid.flat, selections[0]["candidates"], strict=True)):
         axes.plot(sizes, train[index], ".--", color=_ORANGE, label="training")
         axes.plot(sizes, validation[index], ".-", color=_BLUE, label="validation")
         axes.set_title(name.upper(), fontsize="medium")
         axes.set_ylim(0, 1.05)
         axes.grid(alpha=0.3)
-    grid[0, 0].legend(fontsize="small", frameon=False, loc="lower right")
+    grid[0, 0].legend(fontsize="small", loc="lower right")
     figure.supxlabel("Training trials, mean of the validation folds", fontsize="medium")
     figure.supylabel("Accuracy", fontsize="medium")
     return figure
 
 
+@styled
 def _dendrogram(fold: State, n_folds: int) -> Figure:
     selection = fold["selection"]
     linkage, n_clusters = np.array(selection["linkage"]), len(set(selection["clusters"]))
-    figure = Figure(figsize=(WIDTH, 4.5), layout="constrained")
+    figure, ((tree, elbow),) = panels(1, 2, 4, width_ratios=[3, 2])
     which = f" in the first of {n_folds} folds" if n_folds > 1 else ""
     figure.suptitle(f"Clusters of classifiers{which}; those chosen are bold")
-    tree, elbow = figure.subplots(1, 2, width_ratios=[3, 2])
 
     # SciPy only lays the tree out: its own drawing would import pyplot.
     layout = hierarchy.dendrogram(linkage, no_plot=True)
@@ -116,10 +115,11 @@ def _dendrogram(fold: State, n_folds: int) -> Figure:
     elbow.axvline(n_clusters, color=_ORANGE, linestyle="--", label=f"{n_clusters} clusters")
     elbow.set(xlabel="Clusters", ylabel="Sum of squares within clusters")
     elbow.xaxis.set_major_locator(MaxNLocator(integer=True))
-    elbow.legend(frameon=False)
+    elbow.legend()
     return figure
 
 
+@styled
 def _weights(folds: list[State]) -> Figure:
     by_member: dict[str, list[float]] = {}
     for fold in folds:
@@ -127,8 +127,7 @@ def _weights(folds: list[State]) -> Figure:
             by_member.setdefault(name, []).append(weight)
     names = sorted(by_member, key=lambda name: -np.mean(by_member[name]))
 
-    figure = Figure(figsize=(WIDTH, 1.6 + 0.28 * len(names)), layout="constrained")
-    axes = figure.subplots()
+    figure, ((axes,),) = panels(1, 1, 1.2 + 0.26 * len(names))
     for row, name in enumerate(names):
         axes.barh(row, np.mean(by_member[name]), color=_BLUE, alpha=0.5)
         axes.plot(by_member[name], [row] * len(by_member[name]), ".", color="black")

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.names import distinct
 from eegdl.data.splits import ACROSS_SUBJECTS, Fold
-from eegdl.data.trials import Trials, distinct
+from eegdl.data.trials import Trials
 from eegdl.errors import InputError, RunFailed
 from eegdl.study import scores
 from eegdl.study.config import Config

@@ -113,9 +113,7 @@ def _load(entry: Path, settings: DataSettings) -> Prepared | None:
         k: tuple(v) if isinstance(v, list) else v for k, v in about["trials"].items()
     }
     if layout := values["file_layout"]:
-        values["file_layout"] = FileLayout(
-            tuple(layout["ch_names"]), layout["n_times"], layout["tmin"]
-        )
+        values["file_layout"] = FileLayout.from_state(layout)
     row_digests, arrays["file"] = arrays.pop("digests"), arrays.pop("files")
     trials = Trials(**arrays, **values)
     return Prepared(trials, row_digests, Source.from_state(about["source"]), settings)

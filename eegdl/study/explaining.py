@@ -10,13 +10,13 @@ from eegdl.data.duplicates import ANY_UNIT
 from eegdl.data.splits import Fold
 from eegdl.errors import InputError
 from eegdl.explain.analysis import default_methods
+from eegdl.study.checks import check_explanations
 from eegdl.study.config_layers import Layer
 from eegdl.study.fold import predictions
 from eegdl.study.folder import claimed, fingerprint, run_folder
 from eegdl.study.inquiry import inquire
 from eegdl.study.planning import Study
 from eegdl.study.prepared import Prepared, digests_by_row
-from eegdl.study.resolve import check_explanations
 from eegdl.study.results import Results
 from eegdl.study.reuse import opened
 from eegdl.study.run import Run

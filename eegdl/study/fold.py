@@ -13,7 +13,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import nn
 
-from eegdl.arrays import Array, State
+from eegdl.arrays import Array, State, spaced
 from eegdl.data.duplicates import ANY_UNIT
 from eegdl.data.splits import Fold
 from eegdl.models import registry
@@ -125,7 +125,7 @@ def _checkpoint(
 ) -> Checkpoint:
     fold, trials = data.fold, prepared.trials
     seen = prepared.digests[np.concatenate([fold.train, fold.validation]), ANY_UNIT]
-    amplitude = typical_amplitude(trials.X[fold.train[:: -(-len(fold.train) // 256)]])
+    amplitude = typical_amplitude(trials.X[spaced(fold.train, 256)])
     return Checkpoint(
         # The path is this machine's, and says nothing of the data to come.
         replace(prepared.settings, path=None, channels=list(trials.ch_names)),

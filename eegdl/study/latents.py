@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import torch
 
-from eegdl.arrays import Array, State
+from eegdl.arrays import Array, State, spaced
 from eegdl.models.beta_vae import BetaVAE
 
 _MOST_TRIALS = 512
@@ -20,7 +20,7 @@ def describe(autoencoder: BetaVAE, X: Array) -> State:
     ``variance_explained`` is 0 for an autoencoder that always gives the training average, and
     ``power_ratio`` is 0 for one that draws a flat line.
     """
-    x = torch.from_numpy(X[:: -(-len(X) // _MOST_TRIALS)])
+    x = torch.from_numpy(spaced(X, _MOST_TRIALS))
     error, kl = autoencoder.elbo_terms(x)
     decoded = autoencoder.decode(autoencoder.encode(x))
     given, rebuilt = autoencoder.represent(x), autoencoder.represent(decoded)

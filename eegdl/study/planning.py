@@ -1,22 +1,20 @@
 """From a config to a study that is ready to run: trials, folds, and every default filled in."""
 
-import copy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from eegdl.data.duplicates import ANY_UNIT, EXACT, describe_copies, leaking_copies
-from eegdl.data.settings import DataSettings
+from eegdl.data.duplicates import EXACT, describe_copies, leaking_copies
 from eegdl.data.splits import Fold, make_folds, resolve_scheme
-from eegdl.data.trials import Trials
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError
 from eegdl.models import registry
 from eegdl.study.cache import cached_prepare
+from eegdl.study.checks import check_hardware
 from eegdl.study.config import Config
+from eegdl.study.fine_tuning import inheriting, like_the_checkpoints, refuse_seen_test_trials
 from eegdl.study.prepared import FROM_PYTHON, Prepared, prepare, read, with_absolute_path
-from eegdl.study.resolve import check_hardware, resolved, with_validation
-from eegdl.study.reuse import PREPROCESSING
+from eegdl.study.resolve import resolved, with_validation
 from eegdl.study.scores import is_one_class_a_recording
 from eegdl.training import storage
 from eegdl.training.checkpoint import Checkpoint, locate
@@ -50,7 +48,7 @@ class Planner:
             path = locate(config.transfer.checkpoint)
             stored = storage.read(path)
             checkpoint = Checkpoint.from_bytes(stored, str(path))
-            config = _inheriting(config, checkpoint)
+            config = inheriting(config, checkpoint)
         prepared = self._prepare(config, checkpoint)
         config = replace(config, split=resolve_scheme(prepared.trials, config.split))
         prepared, folds = self._split(prepared, config)
@@ -58,7 +56,7 @@ class Planner:
         if config.cluster is None:
             check_hardware(config.trainer)
         if checkpoint is not None:
-            _refuse_seen_test_trials(prepared, folds, checkpoint)
+            refuse_seen_test_trials(prepared, folds, checkpoint)
         if config.tune.space:
             from eegdl.study.tuning import check_tuning
 
@@ -73,7 +71,7 @@ class Planner:
             else:
                 raw = read(settings, self.given)
                 if checkpoint is not None:
-                    raw = _like_the_checkpoints(raw, checkpoint)
+                    raw = like_the_checkpoints(raw, checkpoint)
                 self._prepared[key] = prepare(raw, settings)
         return self._prepared[key]
 
@@ -109,57 +107,3 @@ def cautions(study: Study) -> list[str]:
             "That makes the test set easier than a random draw of subjects."
         )
     return found
-
-
-def _inheriting(config: Config, checkpoint: Checkpoint) -> Config:
-    """``config`` with the checkpoint's preprocessing, features and model."""
-    config, plan, source = copy.deepcopy(config), checkpoint.plan, checkpoint.source
-    if registry.lookup(str(plan.model.name)).kind != "network":
-        raise InputError(f"Only networks that classify can be fine-tuned, not {plan.model.name}.")
-    fixed: dict[str, dict[str, Any]] = {
-        "data": {key: getattr(checkpoint.data, key) for key in (*PREPROCESSING, "tmin", "tmax")},
-        "features": asdict(plan.features),
-        "model": asdict(plan.model),
-    }
-    if config.data.channels and set(config.data.channels) >= set(source.ch_names):
-        config.data.channels = None
-    for name, values in fixed.items():
-        section = getattr(config, name)
-        defaults = DataSettings() if name == "data" else type(section)()
-        for key, value in values.items():
-            given = getattr(section, key)
-            if key == "tmin" and value is None and given is not None:
-                value = source.tmin
-            if key == "tmax" and value is None:
-                value = given
-            elif key == "args" and given.items() <= value.items():
-                pass
-            elif given not in (value, getattr(defaults, key)):
-                raise InputError(
-                    f"{name}.{key} is {given}, but the checkpoint was trained with {value}, "
-                    "which fine-tuning must keep."
-                )
-            setattr(section, key, value)
-    return config
-
-
-def _like_the_checkpoints(raw: Trials, checkpoint: Checkpoint) -> Trials:
-    """Its channels, rate and unit, and its order of the classes if they are the same ones."""
-    raw = checkpoint.source.from_trials(raw, checkpoint.source.n_times)
-    classes = checkpoint.pipeline.layout.classes
-    if set(raw.classes) != set(classes):
-        return raw.with_notes("The checkpoint has other classes, so the output layer starts anew.")
-    order = np.array([classes.index(name) for name in raw.classes])
-    return replace(raw, y=order[raw.y], classes=classes)
-
-
-def _refuse_seen_test_trials(prepared: Prepared, folds: list[Fold], checkpoint: Checkpoint) -> None:
-    tested = np.concatenate([fold.test for fold in folds])
-    seen = tested[np.isin(prepared.digests[tested, ANY_UNIT], checkpoint.trained_on)]
-    if len(seen):
-        trials = prepared.trials
-        raise InputError(
-            f"{len(set(trials.trial[seen]))} test trial(s) of subject "
-            f"{listing(sorted(set(trials.subject[seen])), 8)} were in the checkpoint's training "
-            "data, so the score would be inflated. Leave them out with data.subjects or split.test."
-        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.arrays import Array
+from eegdl.arrays import Array, spaced
 from eegdl.data.duplicates import digests
 from eegdl.data.load import as_trials, load_trials
 from eegdl.data.settings import DataSettings
@@ -70,7 +70,7 @@ def digests_by_row(raw: Trials, rows: Trials) -> Array:
 def prepare(raw: Trials, settings: DataSettings) -> Prepared:
     rows = preprocessor_for(settings, raw.sfreq)(raw)
     if rows.feature_names is None:
-        sample = rows.X[:: -(-len(rows) // 128)]
+        sample = spaced(rows.X, 128)
         if np.median(sample.mean(2).std(0)) > _DRIFT_RATIO * np.median(sample.std(2)):
             rows = rows.with_notes(
                 "Slow drift between trials is far larger than the signal within them. "

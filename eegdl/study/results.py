@@ -15,10 +15,10 @@ from eegdl.data.tables import prediction_table
 from eegdl.data.trials import Trials
 from eegdl.explain import sanity
 from eegdl.explain.components import components_of
-from eegdl.explain.curves import aopc
 from eegdl.explain.findings import Findings, join
 from eegdl.explain.summary import SIGNIFICANCE, best_method, explanation_metrics, method_checks
 from eegdl.study import scores
+from eegdl.study.answers import Answers
 from eegdl.study.planning import Study, cautions
 from eegdl.study.workers import Failure
 from eegdl.transforms.pipeline import InputPipeline, Layout
@@ -101,6 +101,10 @@ class Results:
     def within(self) -> Findings | None:
         return self._joined("within")
 
+    @cached_property
+    def answers(self) -> Answers:
+        return Answers(self.study.config, self.each, self.rows, bool(self.subjects))
+
     def _joined(self, key: str) -> Findings | None:
         parts = []
         for fold, result in self.finished:
@@ -164,7 +168,12 @@ class Results:
             ),
             "explanations": {},
         }
-        return metrics | self._explanations(above_chance) | self._extras()
+        metrics |= self._explanations(above_chance) | self.answers.metrics()
+        if lengths := {s: each for s, each in self.lengths.items() if each.finished}:
+            metrics["lengths"] = [
+                {"seconds": s, **scores.averaged(each.subjects)} for s, each in lengths.items()
+            ]
+        return metrics
 
     def _warnings(self, above_chance: bool | None) -> list[str]:
         found = cautions(self.study)
@@ -205,65 +214,3 @@ class Results:
             unit: sanity.true_parts(truth, found.axes, unit, units[unit]) for unit in found.units
         }
         return {unit: each for unit, each in parts.items() if each is not None and each.any()}
-
-    def middle_curves(self, coder: str) -> dict[str, Array]:
-        """(trials, points) MoRF curves of a middle-level coder, by order."""
-        folds = [each[coder]["morf"] for each in self.each("middle") if each[coder]]
-        shared = [name for name in (folds or [{}])[0] if all(name in fold for fold in folds)]
-        return {name: np.concatenate([fold[name] for fold in folds]) for name in shared}
-
-    def selection_accuracy(self) -> dict[str, Array]:
-        """(counts, subjects) accuracy on the top electrodes and on random ones."""
-        correct = np.concatenate([each["correct"] for each in self.each("selection")], axis=2)
-        masks = [self.rows.subject == subject["name"] for subject in self.subjects]
-        accuracy = np.stack([correct[:, :, mask].mean(axis=2) for mask in masks], axis=2)
-        return {"top": accuracy[:, 0], "random": accuracy[:, 1:].mean(axis=1)}
-
-    def counterfactuals(self) -> tuple[Array, Array]:
-        """(searches, 2) classes from and to, and their percent changes; NaN if none was found."""
-        folds = self.each("counterfactuals")
-        return tuple(np.concatenate([each[key] for each in folds]) for key in ("pairs", "changes"))  # type: ignore[return-value]
-
-    def median_changes(self) -> Array:
-        """(from, to) median size of the percent change of a feature that moves."""
-        (pairs, changes), n_classes = self.counterfactuals(), len(self.bookkeeping.classes)
-        table = np.full((n_classes, n_classes), np.nan)
-        for pair in np.unique(pairs, axis=0):
-            sizes = np.abs(changes[(pairs == pair).all(axis=1)])
-            if (sizes > 0).any():
-                table[tuple(pair)] = np.median(sizes[sizes > 0])
-        return table
-
-    def _extras(self) -> dict[str, Any]:
-        settings = self.study.config.explain
-        extras: dict[str, Any] = {}
-        if self.each("middle"):
-            extras["middle_level"] = {
-                coder: {
-                    f"{name}_aopc": float(aopc(c).mean())
-                    for name, c in self.middle_curves(coder).items()
-                }
-                for coder in settings.middle
-            }
-        if self.each("selection") and self.subjects:
-            accuracy = {
-                name: each.mean(axis=1).tolist() for name, each in self.selection_accuracy().items()
-            }
-            extras["electrode_selection"] = {"k": settings.select, **accuracy}
-        if self.each("counterfactuals"):
-            found = np.isfinite(self.counterfactuals()[1][:, 0, 0])
-            extras["counterfactuals"] = {
-                "searched": len(found),
-                "found": int(found.sum()),
-                "median_percent_change": self.median_changes().tolist(),
-            }
-        if self.study.config.model.name == "beta-vae":
-            folds = self.each("details")
-            means = ("reconstruction", "variance_explained", "power_ratio")
-            extras["autoencoder"] = {key: float(np.mean([f[key] for f in folds])) for key in means}
-            extras["autoencoder"]["kl_per_latent"] = [fold["kl"].tolist() for fold in folds]
-        if lengths := {s: each for s, each in self.lengths.items() if each.finished}:
-            extras["lengths"] = [
-                {"seconds": s, **scores.averaged(each.subjects)} for s, each in lengths.items()
-            ]
-        return extras

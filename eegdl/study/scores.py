@@ -7,7 +7,8 @@ from scipy import stats
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
 from eegdl.arrays import Array
-from eegdl.data.trials import Trials, distinct
+from eegdl.data.names import distinct
+from eegdl.data.trials import Trials
 
 AVERAGED = ("accuracy", "balanced_accuracy", "kappa", "mcc", "f1", "auroc", "chance", "itr")
 _UNEQUAL_RATIO = 1.5

@@ -1,108 +1,47 @@
 """A search for settings with Optuna, nested inside one fold's training side."""
 
-import inspect
-import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import (
-    BaseDistribution,
     CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
 )
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import TrialState
 from torch import nn
 
+from eegdl.arguments import check_count
 from eegdl.arrays import State
 from eegdl.data.split_settings import SplitSettings
 from eegdl.data.splits import ACROSS_SUBJECTS, Fold, make_folds
 from eegdl.data.trials import Trials
-from eegdl.errors import InputError, check_choice
-from eegdl.models import registry
-from eegdl.models.checks import check_counts
+from eegdl.errors import InputError
+from eegdl.study.checks import checked_model
 from eegdl.study.config import Config
 from eegdl.study.config_layers import build_config
-from eegdl.study.resolve import checked_model
 from eegdl.study.scores import balanced_accuracy
+from eegdl.study.search_space import as_settings, distributions, grid_of, grid_point, suggest
 from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.fitting import History, data_module
 from eegdl.training.inference import probabilities
 from eegdl.training.settings import TrainingPlan
 
 Train = Callable[[EEGDataModule, TrainingPlan, int], tuple[nn.Module, History]]
-_TUNABLE = ("model", "optim", "trainer", "features", "norm", "balance")
-# Other choices of these need other defaults, which is what `eegdl compare` is for.
-_FIXED = ("model.name", "features.kind")
-
-
-def distributions(config: Config) -> dict[str, BaseDistribution]:
-    """Listed values are stored as JSON, since Optuna's choices cannot be lists."""
-    found: dict[str, BaseDistribution] = {}
-    for key, values in config.tune.space.items():
-        check_choice("section in tune.space:", key.split(".")[0], _TUNABLE)
-        if key in _FIXED:
-            raise InputError(f"{key} cannot be tuned. Use eegdl compare for it.")
-        if isinstance(values, list) and values:
-            found[key] = CategoricalDistribution([json.dumps(value) for value in values])
-            continue
-        try:
-            whole = all(isinstance(values.get(name, 1), int) for name in ("low", "high", "step"))
-            found[key] = (
-                IntDistribution if whole and not _is_real(key, config) else FloatDistribution
-            )(**values)
-        except (TypeError, ValueError, AttributeError) as error:
-            raise InputError(
-                f"tune.space's {key} must be a list of values, or {{low, high}} with optional "
-                f"step or log, not {values!r}."
-            ) from error
-    return found
-
-
-def _is_real(key: str, config: Config) -> bool:
-    """Whether the key takes fractions, even if its bounds are written as 0 and 1."""
-    if not key.startswith("model.args."):
-        return key in ("optim.lr", "optim.weight_decay", "model.crop") or "augment" in key
-    arguments = inspect.signature(registry.lookup(str(config.model.name)).constructor()).parameters
-    argument = arguments.get(key.removeprefix("model.args."))
-    return argument is not None and "float" in str(argument.annotation)
-
-
-def _grid(space: Mapping[str, BaseDistribution]) -> dict[str, list[Any]]:
-    grid = {}
-    for key, each in space.items():
-        if isinstance(each, CategoricalDistribution):
-            grid[key] = list(each.choices)
-        elif isinstance(each, IntDistribution | FloatDistribution) and each.step:
-            grid[key] = (
-                np.arange(each.low, each.high + each.step / 2, each.step)
-                .astype(type(each.low))
-                .tolist()
-            )
-        else:
-            raise InputError(f"The grid sampler needs a list or a step for {key}.")
-    return grid
-
-
-def _settings(params: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: json.loads(v) if isinstance(v, str) else v for key, v in params.items()}
 
 
 def check_tuning(config: Config, trials: Trials, fold: Fold) -> None:
     """Refuse a search that cannot work, before any training."""
-    check_counts(**{"tune.trials": config.tune.trials})
+    check_count("tune.trials", config.tune.trials)
     space = distributions(config)
     if config.tune.sampler == "grid":
-        _grid(space)
+        grid_of(space)
     inner_folds(trials[np.union1d(fold.train, fold.validation)], config, 0)
     for key, each in space.items():
         values = each.choices if isinstance(each, CategoricalDistribution) else [each.low]  # type: ignore[attr-defined]
-        plans = [build_config(_settings({key: value}), base=config).plan() for value in values]
+        plans = [build_config(as_settings({key: value}), base=config).plan() for value in values]
         if any(plan.optim.needs_validation for plan in plans) and not len(fold.validation):
             raise InputError(f"Tuning {key} needs split.validation above 0.")
         errors = []
@@ -144,8 +83,8 @@ def tune(
     space, folds = distributions(config), inner_folds(trials, config, seed)
 
     def objective(trial: optuna.Trial) -> float:
-        params = {key: _suggest(trial, key, each) for key, each in space.items()}
-        plan, scores = build_config(_settings(params), base=config).plan(), []
+        params = {key: suggest(trial, key, each) for key, each in space.items()}
+        plan, scores = build_config(as_settings(params), base=config).plan(), []
         for step, fold in enumerate(folds):
             try:
                 data = data_module(trials, fold, plan, seed)
@@ -161,7 +100,7 @@ def tune(
         return float(np.mean(scores))
 
     with _study(config, journal) as study:
-        grid = _grid(space) if config.tune.sampler == "grid" else None
+        grid = grid_of(space) if config.tune.sampler == "grid" else None
         budget = min(
             config.tune.trials,
             np.prod([len(v) for v in grid.values()], dtype=float) if grid else np.inf,
@@ -169,7 +108,7 @@ def tune(
         while (done := len(_finished(study))) < budget:
             # Seeded by the count, so that a resumed search goes on as it would have.
             if grid:
-                study.enqueue_trial(_grid_point(grid, done, seed))
+                study.enqueue_trial(grid_point(grid, done, seed))
             kind = (
                 optuna.samplers.TPESampler
                 if config.tune.sampler == "tpe"
@@ -183,33 +122,17 @@ def tune(
         raise InputError(f"No setting in tune.space worked. {finished[-1].user_attrs.get('error')}")
     best = max(complete, key=lambda trial: trial.value or 0)
     record = {
-        "best": _settings(best.params),
+        "best": as_settings(best.params),
         "score": best.value,
         "trials": [
-            {"settings": _settings(each.params), "score": each.value if each in complete else None}
+            {
+                "settings": as_settings(each.params),
+                "score": each.value if each in complete else None,
+            }
             for each in finished
         ],
     }
     return build_config(record["best"], base=config).plan(), record  # type: ignore[arg-type]
-
-
-def _grid_point(grid: Mapping[str, list[Any]], number: int, seed: int) -> dict[str, Any]:
-    """The grid in a seeded order, so that a budget below its size is not one corner of it."""
-    from sklearn.model_selection import ParameterGrid
-
-    points = ParameterGrid(grid)
-    if len(points) > 10**7:
-        raise InputError(f"The grid has {len(points):,} points. Use the random or tpe sampler.")
-    return dict(points[int(np.random.default_rng(seed).permutation(len(points))[number])])
-
-
-def _suggest(trial: optuna.Trial, key: str, each: BaseDistribution) -> Any:
-    if isinstance(each, IntDistribution):
-        return trial.suggest_int(key, each.low, each.high, step=each.step, log=each.log)
-    if isinstance(each, FloatDistribution):
-        return trial.suggest_float(key, each.low, each.high, step=each.step, log=each.log)
-    assert isinstance(each, CategoricalDistribution)
-    return trial.suggest_categorical(key, each.choices)
 
 
 def _finished(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:

@@ -4,9 +4,9 @@ import inspect
 
 from torch import nn
 
+from eegdl.arguments import check_count
 from eegdl.errors import InputError
 from eegdl.models import registry
-from eegdl.models.checks import check_counts
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.wrappers import Cropped
 from eegdl.training.settings import TrainingPlan
@@ -52,7 +52,7 @@ def _crop_length(plan: TrainingPlan, pipeline: InputPipeline) -> int:
     model, layout = plan.model, pipeline.layout
     if registry.lookup(str(model.name)).kind != "network" or not pipeline.axes.is_signal:
         raise InputError("model.crop is for networks that classify signals. Set it to 0.")
-    check_counts(**{"model.crops": model.crops or 0})
+    check_count("model.crops", model.crops or 0)
     length = round((model.crop or 0) * layout.sfreq)
     if not 2 <= length <= layout.n_times:
         raise InputError(

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.names import same_name, text_column
 from eegdl.data.settings import DataSettings
-from eegdl.data.trials import UNLABELLED, Trials, same_name, text_column
+from eegdl.data.trials import UNLABELLED, Trials
 from eegdl.errors import InputError, InputWarning, listing
 from eegdl.training.checkpoint import Checkpoint
 from eegdl.transforms.normalisation import UNNAMED, Group

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from eegdl.arguments import check_count
 from eegdl.arrays import Array
 from eegdl.errors import InputError
-from eegdl.transforms.checks import check_count
 from eegdl.transforms.features.numerics import centred, divide
 
 # Directions with a smaller share of the variance are float32 rounding, such as the one that an

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.arguments import construct
+from eegdl.arguments import check_count, construct
 from eegdl.arrays import Array
 from eegdl.errors import InputError, check_choice
-from eegdl.transforms.checks import check_count
 
 _SAMPLERS = {
     "smote": "SMOTE",

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from eegdl.arrays import Array
+from eegdl.arrays import Array, spaced
 
 _MOST_TRIALS = 512
 
@@ -20,7 +20,7 @@ class Reference:
 
     @classmethod
     def of(cls, X: Array, is_signal: bool) -> Self:
-        sample = X[:: -(-len(X) // _MOST_TRIALS)]
+        sample = spaced(X, _MOST_TRIALS)
         mean = sample.mean(axis=0)
         power = np.zeros(())
         for x in sample:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from eegdl.arrays import Array, State
+from eegdl.arrays import Array, State, spaced
 from eegdl.data.channels import match_channels
 from eegdl.data.resampling import resample
 from eegdl.data.trials import FileLayout, Trials
@@ -40,10 +40,10 @@ class Source:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        layout, features = state["file_layout"], state["feature_names"]
+        features = state["feature_names"]
         tuples = {
             "ch_names": tuple(state["ch_names"]),
-            "file_layout": FileLayout(tuple(layout["ch_names"]), layout["n_times"], layout["tmin"]),
+            "file_layout": FileLayout.from_state(state["file_layout"]),
             "feature_names": None if features is None else tuple(features),
         }
         return cls(**{**state, **tuples})
@@ -146,7 +146,7 @@ class Source:
 
 def typical_amplitude(X: Array) -> float:
     """The median peak-to-peak amplitude of a channel in a trial."""
-    spans = np.ptp(X[:: -(-len(X) // _MOST_TRIALS)], axis=2).ravel()
+    spans = np.ptp(spaced(X, _MOST_TRIALS), axis=2).ravel()
     return float(np.partition(spans, len(spans) // 2)[len(spans) // 2])
 
 

@@ -11,7 +11,7 @@ from helpers import QUICK, first_decoder, planted, results_of, save
 import eegdl
 from eegdl.cli import main
 from eegdl.data import simulate_mi, simulate_ssvep
-from eegdl.study import tuning
+from eegdl.study import search_space, tuning
 from eegdl.study.config_layers import build_config, shipped_configs
 from eegdl.study.fold import FoldTask, run_fold
 from eegdl.study.planning import Planner
@@ -219,7 +219,7 @@ def test_fine_tuning_knows_seen_trials_in_another_unit_and_classes_in_another_or
 
 def test_a_range_of_fractions_may_have_whole_bounds():
     space = {"model.args.drop_prob": {"low": 0, "high": 1}, "model.args.F1": {"low": 1, "high": 4}}
-    found = tuning.distributions(build_config(QUICK, {"tune.space": space}))
+    found = search_space.distributions(build_config(QUICK, {"tune.space": space}))
     assert [type(each).__name__ for each in found.values()] == [
         "FloatDistribution",
         "IntDistribution",

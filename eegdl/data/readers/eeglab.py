@@ -8,11 +8,11 @@ import mne
 import numpy as np
 
 from eegdl.data.memory import require_memory
+from eegdl.data.names import as_text
 from eegdl.data.readers.from_mne import from_epochs, from_raw, mne_warnings
 from eegdl.data.readers.matlab import load_variables
 from eegdl.data.request import Request
 from eegdl.data.signals import NO_LABEL, Epoched, Recording
-from eegdl.data.trials import as_text
 
 
 def read_eeglab(path: Path, request: Request) -> Recording | Epoched:

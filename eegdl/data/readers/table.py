@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from eegdl.arrays import Array
+from eegdl.data.channels import numbered_channels
 from eegdl.data.memory import require_memory
+from eegdl.data.names import as_text
 from eegdl.data.readers import damaged
 from eegdl.data.readers.table_layout import (
     MISSING,
@@ -22,9 +24,8 @@ from eegdl.data.readers.table_layout import (
     is_number,
     is_unit_row,
 )
-from eegdl.data.signals import NO_LABEL, numbered_channels
+from eegdl.data.signals import NO_LABEL
 from eegdl.data.text import read_text
-from eegdl.data.trials import as_text
 from eegdl.errors import InputError
 
 _COMMENT_MARKS = ("#", "%", "//")

@@ -7,6 +7,7 @@ import numpy as np
 
 from eegdl.arrays import Array
 from eegdl.data.channels import channel_key, is_electrode
+from eegdl.data.names import distinct
 from eegdl.data.notes import counted
 from eegdl.data.readers.feature_table import holds_features, read_features
 from eegdl.data.readers.roles import find_role, is_bookkeeping, plain
@@ -14,7 +15,6 @@ from eegdl.data.readers.table import Table
 from eegdl.data.readers.time_column import read_clock
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.signals import Epoched, Event, Recording, marker_events
-from eegdl.data.trials import distinct
 from eegdl.data.units import parse_unit, to_one_unit
 from eegdl.errors import InputError, listing
 

@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.channels import numbered_channels
+from eegdl.data.names import as_text, text_column
 from eegdl.data.readers.roles import find_role
 from eegdl.data.request import GROUPS, Request
-from eegdl.data.signals import (
-    NO_LABEL,
-    Epoched,
-    Event,
-    Recording,
-    marker_events,
-    numbered_channels,
-)
-from eegdl.data.trials import as_text, text_column
+from eegdl.data.signals import NO_LABEL, Epoched, Event, Recording, marker_events
 from eegdl.data.units import MICROVOLTS, parse_unit
 from eegdl.errors import InputError, listing, unknown
 

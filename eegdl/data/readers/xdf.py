@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pyxdf
 
+from eegdl.data.channels import numbered_channels
 from eegdl.data.clock import Clock, nominal_rate
 from eegdl.data.memory import require_memory
 from eegdl.data.readers import damaged, silenced
 from eegdl.data.readers.roles import USUAL_NAMES, plain
 from eegdl.data.readers.variables import as_codes
 from eegdl.data.request import Request
-from eegdl.data.signals import Event, Recording, marker_events, numbered_channels
+from eegdl.data.signals import Event, Recording, marker_events
 from eegdl.data.units import parse_unit, to_one_unit
 from eegdl.errors import InputError, listing, unknown
 

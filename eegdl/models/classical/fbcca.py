@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import signal
 
+from eegdl.arguments import check_count
 from eegdl.arrays import Array
 from eegdl.models.classical.cca import CCA
-from eegdl.transforms.checks import check_count
 from eegdl.transforms.features.numerics import centred
 
 _FIRST_EDGE, _EDGE_STEP, _TOP_EDGE = 6.0, 8.0, 90.0

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 import numpy as np
 
+from eegdl.arguments import check_count, check_positive
 from eegdl.arrays import Array
 from eegdl.errors import InputError, check_choice
 from eegdl.models.classical.fitted import ArrayEstimator, ClassWeight, flat
-from eegdl.transforms.checks import check_count, check_positive
 from eegdl.transforms.features.numerics import divide
 
 _DISTANCES = ("euclidean", "manhattan", "chebyshev", "cosine", "minkowski")

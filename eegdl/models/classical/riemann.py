@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from eegdl.arguments import check_positive
 from eegdl.arrays import Array
 from eegdl.errors import InputError
 from eegdl.models.classical.fitted import ArrayEstimator, ClassWeight
 from eegdl.models.classical.linear import fit_linear, linear_probabilities
-from eegdl.transforms.checks import check_positive
 from eegdl.transforms.features.covariance import oas_covariances
 from eegdl.transforms.features.numerics import in_chunks
 

@@ -5,10 +5,10 @@ from typing import Literal, Self
 
 import numpy as np
 
+from eegdl.arguments import check_count, check_positive
 from eegdl.arrays import Array
 from eegdl.errors import check_choice
 from eegdl.models.classical.fitted import ArrayEstimator, ClassWeight, flat, probabilities
-from eegdl.transforms.checks import check_count, check_positive
 from eegdl.transforms.features.numerics import in_chunks
 
 _KERNELS = {"rbf": "rbf", "linear": "linear", "polynomial": "poly"}

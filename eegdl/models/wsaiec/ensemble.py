@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from eegdl.arguments import check_count, check_positive
 from eegdl.arrays import Array, State
 from eegdl.errors import InputError, check_choice
 from eegdl.models.classical.fitted import ArrayEstimator, ClassWeight
@@ -16,7 +17,6 @@ from eegdl.models.wsaiec.ranking import CURVE_TERMS, dynamic_weights, static_wei
 from eegdl.models.wsaiec.selection import PAPER, Criteria, Ranking, Selection, check_names, select
 from eegdl.models.wsaiec.stacking import stack, tune_alpha
 from eegdl.models.wsaiec.validation import CURVE_SHARES, Validation, validate
-from eegdl.transforms.checks import check_count, check_positive
 from eegdl.transforms.features.csp import count_components
 from eegdl.transforms.features.numerics import in_chunks
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from eegdl.arguments import check_count
 from eegdl.arrays import Array, State
 from eegdl.errors import InputError, check_choice, listing
 from eegdl.models.classical.fitted import ClassWeight
@@ -13,7 +14,6 @@ from eegdl.models.wsaiec import ranking as rank
 from eegdl.models.wsaiec.front_end import FrontEnd
 from eegdl.models.wsaiec.members import MEMBERS
 from eegdl.models.wsaiec.validation import CURVE_SHARES, Validation, validate
-from eegdl.transforms.checks import check_count
 from eegdl.transforms.features.csp import count_components
 
 Ranking = Literal["both", "performance", "learning-curve"]

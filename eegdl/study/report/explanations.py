@@ -10,6 +10,7 @@ from eegdl.explain.components import CELL
 from eegdl.explain.curves import removal_counts
 from eegdl.explain.explanation import relevance_maps
 from eegdl.explain.findings import RANDOM, Findings
+from eegdl.explain.settings import ExplainSettings
 from eegdl.plots import relevance as plots
 from eegdl.plots.scalp import scalp_maps
 from eegdl.study.report.page import Page, Section, p_text
@@ -120,6 +121,10 @@ def mean_curves(
     }
 
 
+def curve_kinds(settings: ExplainSettings) -> dict[str, str]:
+    return {"MoRF": "morf", "LeRF": "lerf", **({"alone": "alone"} if settings.alone else {})}
+
+
 def counts_of(found: Findings) -> dict[str, Array]:
     return {unit: removal_counts(len(names)) for unit, names in found.units.items()}
 
@@ -138,7 +143,7 @@ def add_grading(page: Page, results: Results) -> None:
     if not found.methods:
         return
     settings, names = results.study.config.explain, {m: (m, "") for m in found.methods}
-    kinds = {"MoRF": "morf", "LeRF": "lerf", **({"alone": "alone"} if settings.alone else {})}
+    kinds = curve_kinds(settings)
     curves = {title: mean_curves(found, kind, names) for title, kind in kinds.items()}
     section.figure(
         "perturbation-curves",

@@ -12,7 +12,7 @@ from eegdl.explain.findings import RANDOM
 from eegdl.plots import relevance as plots
 from eegdl.plots.scalp import scalp_maps
 from eegdl.plots.scores import lines, matrix
-from eegdl.study.report.explanations import counts_of, mean_curves
+from eegdl.study.report.explanations import counts_of, curve_kinds, mean_curves
 from eegdl.study.report.models import traversal_figure
 from eegdl.study.report.page import Page
 from eegdl.study.results import Results
@@ -73,7 +73,7 @@ def add_generalisation(page: Page, results: Results) -> None:
         + ' "Within" trials were set aside from the sessions and subjects that trained; "test" '
         "trials are across the split." * ("within" in sides)
     )
-    kinds = {"MoRF": "morf", "LeRF": "lerf", **({"alone": "alone"} if settings.alone else {})}
+    kinds = curve_kinds(settings)
     curves: dict[str, dict[str, dict[str, np.ndarray]]] = {
         k: {u: {} for u in found.units} for k in kinds
     }
@@ -117,7 +117,8 @@ def add_middle_level(page: Page, results: Results) -> None:
         "training trials. Nested segments are removed depth first."
     )
     curves = {
-        c: {name: each.mean(0) for name, each in results.middle_curves(c).items()} for c in coders
+        c: {name: each.mean(0) for name, each in results.answers.middle_curves(c).items()}
+        for c in coders
     }
     counts = {coder: removal_counts(len(folds[0]["names"][-1])) for coder, folds in coders.items()}
     figure = plots.perturbation_curves({"MoRF": curves}, counts, "probability of the class")
@@ -156,7 +157,9 @@ def add_selection(page: Page, results: Results) -> None:
     if not (folds and results.subjects):
         return
     counts, names = results.study.config.explain.select, results.bookkeeping.ch_names
-    series = {f"{name} electrodes": each for name, each in results.selection_accuracy().items()}
+    series = {
+        f"{name} electrodes": each for name, each in results.answers.selection_accuracy().items()
+    }
     series["chance"] = np.full(len(counts), results.metrics["chance"])
     mean_rank = np.mean([np.argsort(fold["ranking"]) for fold in folds], axis=0)
     page.section("Electrode selection").figure(
@@ -182,10 +185,10 @@ def add_counterfactuals(page: Page, results: Results) -> None:
     )
     if not summary["found"]:
         return
-    pairs, changes = results.counterfactuals()
+    pairs, changes = results.answers.counterfactuals()
     found = np.isfinite(changes[:, 0, 0])
     pairs, changes = pairs[found], changes[found]
-    table = results.median_changes()
+    table = results.answers.median_changes()
     figure = matrix(
         table, classes, classes, ("from", "to", "change (%)"), np.char.mod("%.0f%%", table)
     )

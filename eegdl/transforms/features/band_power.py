@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eegdl.arguments import check_flag
 from eegdl.arrays import Array
 from eegdl.data.axes import Axes
-from eegdl.transforms.checks import check_flag
 from eegdl.transforms.features.base import Features
 from eegdl.transforms.features.numerics import as_float32, in_chunks, log_power
 from eegdl.transforms.features.spectrum import Bands, BandSpectrogram, usable_bands

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from eegdl.arguments import check_count
 from eegdl.arrays import Array, State
 from eegdl.data.axes import Axes
 from eegdl.errors import InputError
-from eegdl.transforms.checks import check_count
 from eegdl.transforms.features.base import Features
 from eegdl.transforms.features.covariance import oas_covariances
 from eegdl.transforms.features.numerics import POWER_RESOLUTION, as_float32, divide, in_chunks

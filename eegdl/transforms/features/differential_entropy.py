@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from eegdl.arguments import check_positive
 from eegdl.arrays import Array
 from eegdl.data.axes import Axes
 from eegdl.errors import InputError
-from eegdl.transforms.checks import check_positive
 from eegdl.transforms.features.base import Features
 from eegdl.transforms.features.numerics import as_float32, in_chunks, log_power
 from eegdl.transforms.features.spectrum import Bands, BandSpectrogram, usable_bands

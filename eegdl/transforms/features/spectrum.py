@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import fft, signal
 
+from eegdl.arguments import check_positive
 from eegdl.arrays import Array
 from eegdl.errors import InputError
-from eegdl.transforms.checks import check_positive
 from eegdl.transforms.features.numerics import centred
 
 Bands = Mapping[str, Sequence[float]]

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import fft
 
+from eegdl.arguments import check_flag, check_positive
 from eegdl.arrays import Array
 from eegdl.data.axes import Axes
 from eegdl.errors import InputError
 from eegdl.transforms import cca
-from eegdl.transforms.checks import check_flag, check_positive
 from eegdl.transforms.features.base import Features
 from eegdl.transforms.features.numerics import POWER_RESOLUTION, as_float32, in_chunks
 
