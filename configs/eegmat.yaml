@@ -9,9 +9,9 @@ data:
   window: 4
   band: [1, 45]
   resample: 128
-# Each subject is scaled by its own unlabelled trials, the test subject too, and results say so.
+# Each subject is aligned by its own unlabelled trials, the test subject too, and results say so.
 # For a decoder that needs no calibration, add --norm.scope train.
-norm: {scope: subject}
+norm: {scope: subject, method: euclidean}
 # A subject has one recording of each class, so only other subjects give a fair test.
 split:
   scheme: subject

@@ -41,13 +41,13 @@ def _epochs(task: Task, on_thirty: int, fewest: int = 30) -> int:
     return max(fewest, round(on_thirty * min(30 / task.n_train, 1) ** 0.5))
 
 
-def convolutional(task: Task) -> Recipe:
+def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
     """Random crops and augmentation, without which a network memorises a few dozen trials."""
     plain = Recipe(epochs=_epochs(task, 200, fewest=20), lr=3e-3)
     if not task.is_signal:
         return plain
     wanted = min(task.duration / 3, _LONGEST_SSVEP_CROP) if task.ssvep else 0
-    crop = min(max(wanted, _CROP_SECONDS), 0.75 * task.duration)
+    crop = min(max(wanted, crop_seconds), 0.75 * task.duration)
     crops = min(max(math.ceil(2 * task.duration / crop) + 1, 5), _MOST_CROPS)
     return replace(
         plain, crop=round(crop, 3), crops=crops, augment={"superpose": 1.0, "gain": 0.15}
@@ -62,9 +62,21 @@ def eegnet(task: Task) -> Recipe:
     return replace(convolutional(task), args=args, lr=1e-2)
 
 
+def braindecode_eegnet(task: Task) -> Recipe:
+    # At its own momentum of 0.01 the batch statistics lag behind a fit of 200 steps.
+    ours = eegnet(task)
+    return replace(ours, args={**ours.args, "batch_norm_momentum": 0.1})
+
+
 def eegnet3d(task: Task) -> Recipe:
-    # With ten times EEGNet's spatial filters it needs fewer steps.
-    return replace(convolutional(task), epochs=_epochs(task, 120, fewest=20), lr=1e-2)
+    # It pools over 48 samples, so its crops are longer. With ten times EEGNet's spatial filters
+    # it needs fewer steps.
+    return replace(
+        convolutional(task, crop_seconds=2.0),
+        args={"drop_prob": 0.25},
+        epochs=_epochs(task, 80, fewest=20),
+        lr=1e-2,
+    )
 
 
 def dense(task: Task) -> Recipe:

@@ -1,7 +1,7 @@
 """Every model by name."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ class ModelSpec:
 
     ``factory`` is a constructor, or ``module:Class`` inside this package. ``features`` is the
     default ``features.kind``; ``ssvep_features`` replaces it when classes have frequencies.
+    ``for_some_channels`` are the arguments that let it train on a selection of the electrodes.
     """
 
     factory: str | Callable[..., Any]
@@ -26,6 +27,7 @@ class ModelSpec:
     ssvep_features: str | None = None
     kind: Literal["network", "autoencoder", "estimator"] = "network"
     signals_only: bool = False
+    for_some_channels: Mapping[str, Any] = field(default_factory=dict)
 
     def constructor(self) -> Callable[..., Any]:
         if not isinstance(self.factory, str):
@@ -44,7 +46,12 @@ def _on_signals(factory: str) -> ModelSpec:
 
 _MODELS: dict[str, ModelSpec] = {
     "eegnet": ModelSpec("eegnet:EEGNet", recipes.eegnet),
-    "eegnet3d": ModelSpec("eegnet3d:EEGNet3D", recipes.eegnet3d, signals_only=True),
+    "eegnet3d": ModelSpec(
+        "eegnet3d:EEGNet3D",
+        recipes.eegnet3d,
+        signals_only=True,
+        for_some_channels={"allow_missing": True},
+    ),
     "deep-scu": ModelSpec("deep_scu:DeepSCU"),
     "podnet": ModelSpec("podnet:PodNet"),
     "mlp": _on_features("mlp:MLP"),
@@ -94,7 +101,9 @@ def adopt(specs: Mapping[str, ModelSpec]) -> None:
 
 def lookup(name: str) -> ModelSpec:
     if name.startswith(PREFIX):
-        return ModelSpec(braindecode_factory(name.removeprefix(PREFIX)), signals_only=True)
+        theirs = name.removeprefix(PREFIX)
+        recipe = recipes.braindecode_eegnet if theirs == "EEGNet" else recipes.convolutional
+        return ModelSpec(braindecode_factory(theirs), recipe, signals_only=True)
     if name not in _MODELS:
         raise unknown("model", name, [*_MODELS, f"{PREFIX}<Class>"])
     return _MODELS[name]

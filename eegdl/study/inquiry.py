@@ -101,6 +101,7 @@ class _Inquiry:
         return callback.findings
 
     def _on_shuffled_labels(self) -> nn.Module:
+        """From fresh weights even in fine-tuning, since pretrained ones know the true labels."""
         trials, fold = self.data.trials, self.data.fold
         y = trials.y.copy()
         y[fold.train] = np.random.default_rng(self.seed).permutation(y[fold.train])
@@ -165,10 +166,12 @@ class _Inquiry:
     def _correct_with(self, channels: np.ndarray) -> np.ndarray:
         trials, fold, plan = self.data.trials, self.data.fold, self.plan
         names = tuple(trials.ch_names[i] for i in channels)
-        if plan.model.name == "eegnet3d":
-            plan = replace(
-                plan, model=replace(plan.model, args={**plan.model.args, "allow_missing": True})
-            )
+        args = {**plan.model.args, **registry.lookup(str(plan.model.name)).for_some_channels}
+        # The chosen electrodes need not come in left and right pairs.
+        augment = {**(plan.optim.augment or {}), "mirror": 0.0}
+        plan = replace(
+            plan, model=replace(plan.model, args=args), optim=replace(plan.optim, augment=augment)
+        )
         fewer = replace(trials, X=trials.X[:, channels], ch_names=names)
         data = data_module(fewer, fold, plan, self.seed)
         X, y = data.inputs("test")

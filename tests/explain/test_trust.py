@@ -52,6 +52,18 @@ def test_one_chosen_electrode_beats_a_random_one(trained):
     assert selection["top"][0] > 0.9 and selection["random"][0] < 0.8
 
 
+def test_a_grid_network_that_mirrors_can_be_refitted_on_one_unpaired_electrode():
+    settings = {
+        "model": {"name": "eegnet3d", "args": {"grid": [["C3", "Cz", "C4"]], "F1": 2}},
+        "optim.augment": {"mirror": 0.01},
+        "trainer.max_epochs": 30,
+        "explain": {"methods": ["deeplift"], "select": [1], "units": ["channel"]},
+    }
+    results = results_of(planted(200), settings, whole=True, most_folds=1)
+    assert CHANNELS[results.each("selection")[0]["ranking"][0]] == "C3"
+    assert results.metrics["electrode_selection"]["top"][0] > 0.9
+
+
 def test_an_untrained_network_is_not_to_be_trusted():
     settings = {"trainer.max_epochs": 0, "explain": {"methods": METHODS, "sanity": True}}
     metrics = results_of(planted(), settings, whole=True).metrics
