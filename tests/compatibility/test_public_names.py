@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import eegdl
-from eegdl.models import registry
+from eegdl.models import registry, wsaiec
 from eegdl.study.config import Config
 from eegdl.study.config_layers import shipped_configs
 
@@ -19,7 +19,7 @@ def signature(name, thing):
 
 
 def public_names():
-    for module in (eegdl, eegdl.data, eegdl.models, eegdl.explain, eegdl.training):
+    for module in (eegdl, eegdl.data, eegdl.models, wsaiec, eegdl.explain, eegdl.training):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             yield from signature(path, thing) if inspect.isfunction(thing) else [path]
