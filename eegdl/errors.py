@@ -38,3 +38,7 @@ class InputWarning(UserWarning):
 
 class RunFailed(RuntimeError):
     """The input was accepted, but no fold could be finished. The command line exits with 1."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from eegdl.data.names import distinct, natural_key
-from eegdl.data.notes import Notes, counted
+from eegdl.data.notes import Notes
 from eegdl.data.pattern import Pattern
 from eegdl.data.readers import SUFFIXES, TEXT_SUFFIXES, stem_of, suffix_of
 from eegdl.data.readers.bids import is_bids
 from eegdl.data.request import GROUPS
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 # Never recordings: event files, MNE's other products, later parts of split files, and paperwork.
 _COMPANION = re.compile(

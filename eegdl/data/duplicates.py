@@ -9,6 +9,7 @@ import numpy as np
 from eegdl.arrays import Array
 from eegdl.data.splits import Fold
 from eegdl.data.trials import Trials
+from eegdl.errors import counted
 
 # Columns of the digests.
 EXACT, ANY_UNIT = 0, 1
@@ -49,7 +50,7 @@ def describe_copies(trials: Trials, copies: dict[int, int]) -> list[str]:
     places = {trials.trial[copy]: (place(copy), place(first)) for copy, first in copies.items()}
     pairs = Counter(places.values())
     return [
-        f"Dropped {count} duplicate trial(s) of {copy}: identical to trials of {first}, "
+        f"Dropped {counted(count, 'duplicate trial')} of {copy}: identical to trials of {first}, "
         "on the other side of a split."
         for (copy, first), count in pairs.items()
     ]

@@ -14,13 +14,13 @@ from eegdl.data.datasets import DATASETS, find_dataset
 from eegdl.data.discovery import Source, describe_guesses, find_sources
 from eegdl.data.load import load_trials
 from eegdl.data.names import distinct
-from eegdl.data.notes import Notes, counted
+from eegdl.data.notes import Notes
 from eegdl.data.pattern import Pattern
 from eegdl.data.request import Request
 from eegdl.data.settings import DataSettings
 from eegdl.data.starter import starter_config
 from eegdl.data.survey import Survey, survey
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 _WIDTH = 100
 _MOST_FILES_SHOWN = 20

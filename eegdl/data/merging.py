@@ -7,12 +7,12 @@ import numpy as np
 
 from eegdl.arrays import Array
 from eegdl.data.channels import channel_key, match_channels
-from eegdl.data.notes import Notes, counted
+from eegdl.data.notes import Notes
 from eegdl.data.pieces import Piece
 from eegdl.data.request import Request
 from eegdl.data.resampling import resample
 from eegdl.data.units import amplitude, common_unit, settle_unit
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 
 @dataclass

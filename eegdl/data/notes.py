@@ -2,13 +2,9 @@
 
 from collections import Counter
 
-from eegdl.errors import listing
+from eegdl.errors import counted, listing
 
 _MOST_FILES_NAMED = 3
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 class Notes:

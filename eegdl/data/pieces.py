@@ -10,11 +10,11 @@ from eegdl.arrays import Array
 from eegdl.data import cutting
 from eegdl.data.channels import is_eeg_name, match_channels, normalise_name, normalise_names
 from eegdl.data.discovery import Source
-from eegdl.data.notes import Notes, counted
+from eegdl.data.notes import Notes
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.signals import NO_LABEL, Epoched, Recording, Signals
 from eegdl.data.trials import FileLayout
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 
 @dataclass

@@ -4,11 +4,11 @@ import numpy as np
 
 from eegdl.arrays import Array
 from eegdl.data.merging import Merged
-from eegdl.data.notes import Notes, counted
+from eegdl.data.notes import Notes
 from eegdl.data.pieces import Piece
 from eegdl.data.request import Request
 from eegdl.data.units import MICROVOLTS
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 _TRIALS_FOR_RANK = 16
 # A share of one channel's variance: above the rounding of 16-bit files, below amplifier noise.

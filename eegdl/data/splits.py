@@ -13,7 +13,7 @@ from eegdl.data.divergence import outlier_subjects
 from eegdl.data.names import distinct
 from eegdl.data.split_settings import Scheme, SplitSettings
 from eegdl.data.trials import Trials
-from eegdl.errors import InputError, check_choice, listing
+from eegdl.errors import InputError, check_choice, counted, listing
 
 ACROSS_SUBJECTS = ("subject", "subject-holdout")
 _LONGEST_NAME = 80
@@ -115,8 +115,9 @@ def _set_aside(
             candidates = [name for name in present if name not in always_train]
             if size >= len(present) or size > len(candidates):
                 raise InputError(
-                    f"Fold {fold.name} has {len(present)} training subject(s), too few to keep "
-                    f"{size} for validation. Set split.validation to 0, or add subjects."
+                    f"Fold {fold.name} has {counted(len(present), 'training subject')}, "
+                    f"too few to keep {size} for validation. "
+                    "Set split.validation to 0, or add subjects."
                 )
             chosen = np.random.default_rng(seed).choice(candidates, size, replace=False)
             mask = np.isin(whole.subject[train], chosen)

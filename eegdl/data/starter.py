@@ -40,7 +40,7 @@ def starter_config(root: Path, surveys: list[Survey], dataset: str | None) -> di
             }
     elif by_name and not any(survey.events for survey in surveys):
         data["pattern"], _, subjects = by_name
-    config = {"data": data, "split": {"scheme": "subject" if len(subjects) > 2 else "kfold"}}
+    config = {"data": data, "split": {"scheme": "subject" if len(subjects) > 2 else "auto"}}
     if surveys[0].kind != "features":
         sfreq = min(survey.sfreq for survey in surveys)
         if sfreq >= 20:

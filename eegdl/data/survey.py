@@ -11,12 +11,11 @@ from eegdl.arrays import Array
 from eegdl.data.channels import is_electrode
 from eegdl.data.discovery import Source
 from eegdl.data.names import distinct
-from eegdl.data.notes import counted
 from eegdl.data.pieces import eeg_channels, row_fields
 from eegdl.data.screening import describe_rank
 from eegdl.data.signals import NO_LABEL, Epoched, Event, Recording
 from eegdl.data.units import amplitude, settle_unit
-from eegdl.errors import listing
+from eegdl.errors import counted, listing
 
 _SAMPLED_PIECES = 24
 _PIECE_SECONDS = 2.0

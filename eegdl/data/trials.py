@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from eegdl.arrays import Array, State
 from eegdl.data.channels import normalise_names, numbered_channels
 from eegdl.data.names import as_text, distinct, text_column
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 UNLABELLED = -1
 _PER_ROW = ("X", "y", "subject", "session", "run", "trial", "file", "onset", "offset")
@@ -164,7 +164,7 @@ class Trials:
         return (
             f"<Trials: {len(self)} {kind}x {len(self.ch_names)} channels x {self.X.shape[2]} "
             f"at {self.sfreq:g} Hz; classes {listing(self.classes, 8)}; "
-            f"{len(set(self.subject))} subject(s)>"
+            f"{counted(len(set(self.subject)), 'subject')}>"
         )
 
 

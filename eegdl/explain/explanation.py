@@ -9,7 +9,7 @@ import pandas as pd
 
 from eegdl.arrays import Array
 from eegdl.data.axes import Axes
-from eegdl.errors import check_choice
+from eegdl.errors import check_choice, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +98,8 @@ class Explanation:
     def __repr__(self) -> str:
         top = ", ".join(next(iter(self._tables.values())).mean().nlargest(_TOP).index)
         kind = "simulated " if self.simulated else ""
-        return f"<Explanation: {self.method} on {len(self.values)} {kind}trial(s); top: {top}>"
+        trials = counted(len(self.values), f"{kind}trial")
+        return f"<Explanation: {self.method} on {trials}; top: {top}>"
 
     def _repr_html_(self) -> str:
         from html import escape

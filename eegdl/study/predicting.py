@@ -5,7 +5,7 @@ from typing import Any
 
 from eegdl.data.tables import as_csv
 from eegdl.decoder import Decoder
-from eegdl.errors import InputError
+from eegdl.errors import InputError, counted
 from eegdl.files import write_file
 from eegdl.study.config_layers import Layer
 from eegdl.study.reuse import opened
@@ -32,4 +32,4 @@ def predict_files(
     else:
         write_file(Path(out), as_csv(table))
     say(*(f"Note: {note}" for note in trials.notes), error=True)
-    say(f"{len(table)} prediction(s){f' in {out}' if out else ''}.", error=True)
+    say(f"{counted(len(table), 'prediction')}{f' in {out}' if out else ''}.", error=True)

@@ -13,6 +13,7 @@ from eegdl.data.axes import Axes
 from eegdl.data.splits import Fold
 from eegdl.data.tables import prediction_table
 from eegdl.data.trials import Trials
+from eegdl.errors import counted
 from eegdl.explain import sanity
 from eegdl.explain.components import components_of
 from eegdl.explain.findings import Findings, join
@@ -185,7 +186,9 @@ class Results:
                 "by its own unlabelled trials. A decoder in use needs such a calibration too."
             )
         if self.failures:
-            found.append(f"{len(self.failures)} fold(s) failed, and are missing from the scores.")
+            found.append(
+                f"{counted(len(self.failures), 'fold')} failed, which the scores leave out."
+            )
         return found
 
     def _explanations(self, above_chance: bool | None) -> dict[str, Any]:

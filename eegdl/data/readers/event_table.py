@@ -10,7 +10,7 @@ from eegdl.data.readers.table import Table
 from eegdl.data.readers.time_column import seconds_per_unit
 from eegdl.data.request import Request
 from eegdl.data.signals import NO_LABEL, Epoched, Event, Recording
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 _OTHER_LABEL_NAMES = ("value", "type", "code", "description", "name", "annotation")
 
@@ -35,7 +35,7 @@ def read_event_table(
         onsets = (table.numbers([roles["sample"]])[:, 0] - first) / signals.sfreq
     durations = _seconds(table, roles["duration"]) if "duration" in roles else np.zeros(len(table))
     if untimed := int(np.sum(~np.isfinite(onsets))):
-        signals.notes.append(f"Ignored {untimed} event(s) without a time.")
+        signals.notes.append(f"Ignored {counted(untimed, 'event')} without a time.")
     rows = zip(onsets.tolist(), labels, np.nan_to_num(durations).tolist(), strict=True)
     return [Event(*row) for row in rows if np.isfinite(row[0])], labels
 

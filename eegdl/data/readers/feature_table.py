@@ -6,13 +6,12 @@ import numpy as np
 
 from eegdl.arrays import Array
 from eegdl.data.channels import is_electrode, normalise_name
-from eegdl.data.notes import counted
 from eegdl.data.readers.roles import is_bookkeeping, plain
 from eegdl.data.readers.table import Table
 from eegdl.data.readers.time_column import stated_rate
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.signals import Epoched
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 # The one row of a table whose columns do not form a grid of electrodes by features.
 ALL_FEATURES = "features"

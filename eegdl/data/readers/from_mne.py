@@ -14,10 +14,10 @@ import numpy as np
 from eegdl.arrays import Array
 from eegdl.data.memory import require_memory
 from eegdl.data.names import as_text
-from eegdl.data.notes import counted
 from eegdl.data.readers import reading
 from eegdl.data.request import GROUPS
 from eegdl.data.signals import Epoched, Event, Recording, level_changes
+from eegdl.errors import counted
 
 _BRAIN = ("eeg", "seeg", "ecog", "dbs", "csd")
 # BioSemi keeps the state of the amplifier in the bits above these.

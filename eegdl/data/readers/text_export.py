@@ -8,7 +8,6 @@ import numpy as np
 from eegdl.arrays import Array
 from eegdl.data.channels import channel_key, is_electrode
 from eegdl.data.names import distinct
-from eegdl.data.notes import counted
 from eegdl.data.readers.feature_table import holds_features, read_features
 from eegdl.data.readers.roles import find_role, is_bookkeeping, plain
 from eegdl.data.readers.table import Table
@@ -16,7 +15,7 @@ from eegdl.data.readers.time_column import read_clock
 from eegdl.data.request import GROUPS, Request
 from eegdl.data.signals import Epoched, Event, Recording, marker_events
 from eegdl.data.units import parse_unit, to_one_unit
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 _WITH_UNIT = re.compile(r"(.+?)[\s_]*[\s_(\[](\w+)[)\]]?")
 _OPENBCI_SIGNAL = re.compile(r"exgchannel[0-9]+")

@@ -1,6 +1,6 @@
 """The HTML report of a run."""
 
-from eegdl.errors import listing
+from eegdl.errors import counted, listing
 from eegdl.study.config_layers import as_yaml
 from eegdl.study.planning import Study
 from eegdl.study.report import explanations, models, scores, studies
@@ -47,9 +47,10 @@ def describe(study: Study) -> str:
     signal = f"{len(trials.ch_names)} channels, {trials.duration:g} s at {trials.sfreq:g} Hz"
     windows = f" in {len(trials)} windows" if len(trials) > len(set(trials.trial)) else ""
     return (
-        f"{len(set(trials.trial))} trials{windows} of {len(set(trials.subject))} subject(s); "
+        f"{len(set(trials.trial))} trials{windows} of "
+        f"{counted(len(set(trials.subject)), 'subject')}; "
         f"{'ready-made features' if trials.feature_names else signal}. "
-        f"{len(study.folds)} fold(s): {_SCHEMES[study.config.split.scheme]}."
+        f"{counted(len(study.folds), 'fold')}: {_SCHEMES[study.config.split.scheme]}."
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.errors import counted
 from eegdl.explain.summary import SIGNIFICANCE
 from eegdl.plots.scores import null_distribution
 from eegdl.study.config_layers import as_yaml
@@ -42,7 +43,7 @@ def write_audit(
     checks = {name: {key: found[name][key] for key in SCORES} for name in _NAMES}
     conclusions, warnings = _conclusions(study, checks, reached, len(null), p_value)
     if failures:
-        warnings.append(f"{len(failures)} fold(s) failed, and are missing from these scores.")
+        warnings.append(f"{counted(len(failures), 'fold')} failed, which these scores leave out.")
     metrics = {
         "format": FORMAT,
         "simulated": trials.simulated,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegdl.data.tables import as_csv
+from eegdl.errors import counted
 from eegdl.files import write_file
 from eegdl.plots.scores import paired
 from eegdl.study.config import Config
@@ -54,8 +55,8 @@ def write_comparison(
     page = Page(f"Comparison of {len(table)} variants", describe(study), simulated, warnings)
     section = page.section("Scores").text(
         "Mean and standard deviation over subjects, each first averaged over "
-        f"{len({record['seed'] for record in records})} seed(s). Differences are from the first "
-        "variant. Fit time is the mean for one fold."
+        f"{counted(len({record['seed'] for record in records}), 'seed')}. Differences are from "
+        "the first variant. Fit time is the mean for one fold."
     )
     section.table(head, rows)
     if shared := [
@@ -135,8 +136,8 @@ def _warnings(
     n_subjects = min(map(len, by_subject.values()))
     if tests and len(tests) * 2.0 ** (1 - n_subjects) > 0.05:
         found.append(
-            f"With {n_subjects} subject(s) and {len(tests)} pair(s), no corrected p-value can fall "
-            "below 0.05. Read the differences and effect sizes."
+            f"With {counted(n_subjects, 'subject')} and {counted(len(tests), 'pair')}, no "
+            "corrected p-value can fall below 0.05. Read the differences and effect sizes."
         )
     if failures:
         found.append(

@@ -51,6 +51,8 @@ def add_relevance(page: Page, results: Results) -> None:
         "class and blue against it. Relevance goes to signal that is present: where a task weakens "
         "a rhythm, the rhythm that remains elsewhere is the evidence for that task. These maps "
         "show what the model uses, which need not be where the activity arises."
+        + " After Euclidean alignment each channel is a mix that is centred on its electrode."
+        * (results.study.config.norm.method == "euclidean")
     )
     tops = []
     for unit, names in found.units.items():
@@ -199,8 +201,9 @@ def _add_checks(section: Section, checks: dict[str, dict[str, Any]]) -> None:
     )
     section.table(["method", *head], rows).text(
         "The residual is the share of the output that a method fails to add up to. Agreement is "
-        "the correlation between groups' relevance, and should be high. Similarity is the rank "
-        "correlation with a randomised model's map, and should be low."
+        "the correlation between groups' relevance, and should be high."
+        + " Similarity is the rank correlation with a randomised model's map, and should be low."
+        * any(key.startswith("similarity") for key in columns)
     )
 
 
