@@ -179,7 +179,10 @@ class Results:
     def _warnings(self, above_chance: bool | None) -> list[str]:
         found = cautions(self.study)
         if above_chance is False:
-            found.insert(0, "The decoder is at chance, so its explanations mean nothing.")
+            explained = bool(self.study.config.explain.methods)
+            found.insert(
+                0, f"The decoder is at chance{', so its explanations mean nothing' * explained}."
+            )
         if self.each("uses_unlabelled_test_data"):
             found.append(
                 f"Each test {self.study.config.norm.scope} without training trials was normalised "
