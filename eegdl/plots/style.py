@@ -73,7 +73,11 @@ def shorten(name: str) -> str:
 
 
 def mark_simulated(figure: Figure) -> None:
-    figure.suptitle("simulated data", x=0.995, ha="right", color=GREY, fontsize=8, style="italic")
+    if title := figure.get_suptitle():
+        figure.suptitle(f"{title} (simulated data)", fontsize=10)
+    else:
+        look = {"color": GREY, "fontsize": 8, "style": "italic"}
+        figure.suptitle("simulated data", x=0.995, ha="right", **look)
 
 
 def png(figure: Figure) -> bytes:
