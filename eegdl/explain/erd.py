@@ -64,10 +64,10 @@ def erd_maps(trials: Trials, band: tuple[float, float] = (8, 30)) -> ErdMaps:
             rows = np.flatnonzero((trials.subject == subject) & (trials.y == label))[:most]
             chunks = np.array_split(rows, -(-len(rows) // _TRIALS_AT_ONCE))
             powers[label] = np.sum([power(trials.X[chunk]) for chunk in chunks], axis=0) / len(rows)
+        if not powers:
+            continue
+        before = np.mean([p[..., in_reference] for p in powers.values()], axis=(0, 3))[..., None]
         for label, each in powers.items():
-            before = np.mean([p[..., in_reference] for p in powers.values()], axis=(0, 3))[
-                ..., None
-            ]
             total[label] += 100 * (
                 np.divide(each, before, np.ones_like(each), where=before > 0) - 1
             )
