@@ -13,25 +13,23 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import nn
 
-from eegdl.arrays import Array, spaced
+from eegdl.arrays import Array
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.config.schema import Config
-from eegdl.evaluation.duplicates import ANY_UNIT
 from eegdl.evaluation.splitting.folds import Fold
 from eegdl.models import registry
 from eegdl.models.registry import ModelSpec
 from eegdl.results.fold import FoldResult
 from eegdl.results.study import Prepared
+from eegdl.runner.checkpoints import checkpoint_of
 from eegdl.runner.controls import run_controls
 from eegdl.runner.explanations import explained
+from eegdl.runner.eyes import without_eyes
 from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.fitting import History, data_module, fit
 from eegdl.training.inference import probabilities
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import start_from
-from eegdl.transforms.cleaning.eyes import EyeRemoval
-from eegdl.transforms.reference import Reference
-from eegdl.transforms.source import typical_amplitude
 
 # Seeds and thread counts belong to the process, so a cluster's threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -67,7 +65,7 @@ def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
     config, fold, started = task.config, task.fold, time.perf_counter()
     plan, search, eyes, notes = config.plan(), None, None, []
     if config.data.eyes:
-        prepared, fold, eyes = _without_eyes(prepared, fold, task.seed)
+        prepared, fold, eyes = without_eyes(prepared, fold, task.seed)
         notes += ["ICA found no eye component, so nothing was removed."] * eyes.does_nothing
     pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
     train = partial(_train, pretrained=pretrained, head_only=config.transfer.layers == "head")
@@ -83,7 +81,7 @@ def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
     result = replace(predictions(network, data), seconds=seconds, history=history, tuning=search)
     result.notes += notes
     if task.whole:
-        checkpoint = _checkpoint(prepared, data, plan, network, pretrained)
+        checkpoint = checkpoint_of(prepared, data, plan, network, pretrained)
         checkpoint.eyes = eyes
         result.checkpoint = checkpoint.to_bytes()
         result = explained(result, checkpoint, data, config, task.seed)
@@ -91,25 +89,6 @@ def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
             result.controls, notes = run_controls(prepared, fold, config, task.seed)
             result.notes += notes
     return result
-
-
-def _without_eyes(prepared: Prepared, fold: Fold, seed: int) -> tuple[Prepared, Fold, EyeRemoval]:
-    """The fold's own rows, cleaned as its training rows say, and the fold's place in them."""
-    settings, sides = prepared.settings, {k: v for k, v in vars(fold).items() if k != "name"}
-    centred = settings.baseline is None
-    eyes = EyeRemoval.fit(str(settings.eyes), prepared.trials, fold.train, centred, seed)
-    rows = np.unique(np.concatenate(list(sides.values())))
-    own = prepared[rows]
-    places = {side: rows.searchsorted(each) for side, each in sides.items()}
-    if eyes.weights is None:
-        # ICA's map does not read the EOG, so new data need not have it.
-        steps = own.preprocessor
-        unused = {*steps.eog} & {*steps.helpers}
-        helpers = [name for name in steps.helpers if name not in unused]
-        names = tuple(name for name in own.source.ch_names if name not in unused)
-        steps, source = replace(steps, eog=[], helpers=helpers), replace(own.source, ch_names=names)
-        own = replace(own, preprocessor=steps, source=source)
-    return replace(own, trials=eyes(own.trials)), Fold(fold.name, **places), eyes
 
 
 def _train(
@@ -136,30 +115,6 @@ def predictions(network: nn.Module, data: EEGDataModule) -> FoldResult:
         uses_unlabelled_test_data=data.uses_unlabelled_test_data,
         n_parameters=sum(weight.numel() for weight in network.parameters()),
         notes=data.notes,
-    )
-
-
-def _checkpoint(
-    prepared: Prepared,
-    data: EEGDataModule,
-    plan: TrainingPlan,
-    network: nn.Module,
-    pretrained: Checkpoint | None,
-) -> Checkpoint:
-    fold, trials = data.fold, prepared.trials
-    seen = prepared.digests[np.concatenate([fold.train, fold.validation]), ANY_UNIT]
-    amplitude = typical_amplitude(trials.X[spaced(fold.train, 256)])
-    return Checkpoint(
-        # The path is this machine's, and says nothing of the data to come.
-        replace(prepared.settings, path=None, channels=list(prepared.source.ch_names)),
-        replace(prepared.source, amplitude=amplitude),
-        prepared.preprocessor,
-        data.pipeline,
-        plan,
-        network,
-        Reference.of(data.inputs("train")[0], data.axes.is_signal),
-        np.union1d(seen, seen if pretrained is None else pretrained.trained_on),
-        trials.simulated,
     )
 
 
