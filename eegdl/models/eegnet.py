@@ -4,8 +4,8 @@ from torch import Tensor, nn
 
 from eegdl.arguments import check_counts
 from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
-from eegdl.models.fast.filtering import full_precision, half_padding
-from eegdl.models.fast.moments import filtered_moments
+from eegdl.models.fast.filtering import half_padding
+from eegdl.models.fast.moments import Moments
 from eegdl.models.fast.network import FastNetwork, FrontEnd, Tail, batch_norm, glorot, limit_norm
 
 
@@ -79,16 +79,12 @@ class _Front(FrontEnd):
         self.spatial = nn.Parameter(glorot(F1 * D, 1, n_chans))
         self.output_norm = batch_norm(F1 * D, momentum)
 
-    def mixing(self, batch: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor]:
+    def mixing(self, batch: Moments | None) -> tuple[Tensor, Tensor]:
         mean = variance = None
         if batch is not None:
-            x, spectrum = (tensor.flatten(0, 1)[:, None] for tensor in batch)
-            first, second = filtered_moments(
-                x, full_precision(self.kernels), self.padding, spectrum
-            )
-            mean = first.flatten()
-            variance = (second.flatten() - mean * mean).clamp(min=0)
-            track(self.temporal_norm, mean, variance, self.count(x, 1))
+            mean = batch.first.flatten()
+            variance = (batch.second.flatten() - mean * mean).clamp(min=0)
+            track(self.temporal_norm, mean, variance, batch.count)
         scale, shift = scale_and_shift(self.temporal_norm, mean, variance)
         spatial = self.spatial.unflatten(0, (len(scale), -1))
         weights = spatial * scale[:, None, None]

@@ -10,8 +10,8 @@ from eegdl.arguments import check_counts
 from eegdl.data.channels import SENSORIMOTOR_GRID, has_channels, match_channels
 from eegdl.errors import InputError
 from eegdl.models.fast.activation import FastDropout, scale_and_shift, track
-from eegdl.models.fast.filtering import full_precision, same_padding
-from eegdl.models.fast.moments import filtered_moments
+from eegdl.models.fast.filtering import same_padding
+from eegdl.models.fast.moments import Moments
 from eegdl.models.fast.network import FastNetwork, FrontEnd, Tail, batch_norm, glorot
 
 Grid = Sequence[Sequence[str | None]]
@@ -116,20 +116,17 @@ class _Front(FrontEnd):
         self.output_norm = batch_norm(F1 * D, momentum)
 
     def pick(self, x: Tensor) -> Tensor:
-        picked = x.index_select(1, self.cells)
+        picked = x.index_select(-2, self.cells)
         return picked * self.filled if self.has_gaps else picked
 
-    def mixing(self, batch: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor]:
+    def mixing(self, batch: Moments | None) -> tuple[Tensor, Tensor]:
         vertical = self.vertical.unflatten(0, (len(self.kernels), -1))
         mean = variance = None
         if batch is not None:
-            x, spectrum = (tensor.reshape(-1, self.height, tensor.shape[-1]) for tensor in batch)
-            first, second = filtered_moments(
-                x, full_precision(self.kernels), self.padding, spectrum
-            )
+            first, second, count = batch
             mean = first.mean(1)
             variance = (second.diagonal(dim1=1, dim2=2).mean(1) - mean * mean).clamp(min=0)
-            track(self.temporal_norm, mean, variance, self.count(x, self.height))
+            track(self.temporal_norm, mean, variance, count * self.height)
         scale, shift = scale_and_shift(self.temporal_norm, mean, variance)
         offset = (vertical.sum(-1) * shift[:, None]).flatten()
         vertical = vertical * scale[:, None, None]
@@ -138,7 +135,7 @@ class _Front(FrontEnd):
             covariance = second - first[:, :, None] * first[:, None]
             mean = (vertical * first[:, None]).sum(-1).flatten() + offset
             variance = (vertical @ covariance * vertical).sum(-1).flatten().clamp(min=0)
-            track(self.vertical_norm, mean, variance, self.count(x, 1))
+            track(self.vertical_norm, mean, variance, count)
         scale, shift = scale_and_shift(self.vertical_norm, mean, variance)
         vertical = vertical.flatten(0, 1) * scale[:, None]
         weights = self.horizontal[:, :, None] * vertical[:, None]

@@ -10,7 +10,7 @@ from eegdl.arrays import State
 from eegdl.errors import check_choice
 from eegdl.models.mlp import dense_layers
 
-_BASES = {"relu": torch.relu, "tanh": torch.tanh}
+BASES = {"relu": torch.relu, "tanh": torch.tanh}
 _REACH = 3.0
 
 
@@ -32,11 +32,11 @@ class VariableActivation(nn.Module):
         a = torch.linspace(-_REACH, _REACH, 200)
         design = torch.cat([self._units(a).detach(), torch.ones(len(a), 1)], dim=1)
         gram = design.T @ design + 0.3 * torch.eye(k + 1)
-        fit = torch.linalg.solve(gram, design.T @ _BASES[base](a))
+        fit = torch.linalg.solve(gram, design.T @ BASES[base](a))
         self.b, self.b0 = nn.Parameter(fit[:-1].clone()), nn.Parameter(fit[-1].clone())
 
     def _units(self, a: Tensor) -> Tensor:
-        return _BASES[self.base](a[..., None] * self.w + self.c)
+        return BASES[self.base](a[..., None] * self.w + self.c)
 
     def forward(self, a: Tensor) -> Tensor:
         return self._units(a) @ self.b + self.b0
@@ -62,7 +62,7 @@ class VAFNet(nn.Sequential):
         drop_prob: float = 0.25,
     ) -> None:
         check_counts(k=k)
-        check_choice("activation", activation, _BASES)
+        check_choice("activation", activation, BASES)
         layers = dense_layers(
             n_chans * n_times,
             hidden,
@@ -80,6 +80,6 @@ class VAFNet(nn.Sequential):
         a = torch.linspace(-_REACH, _REACH, 121, device=next(self.parameters()).device)
         return {
             "input": a.cpu().numpy(),
-            "fixed": _BASES[self.base](a).cpu().numpy(),
+            "fixed": BASES[self.base](a).cpu().numpy(),
             "learned": [layer(a).cpu().numpy() for layer in learned],
         }

@@ -121,13 +121,19 @@ def norm_elu_pool(
 
 
 @torch.no_grad()
-def track(norm: nn.BatchNorm2d, mean: Tensor, variance: Tensor, count: int) -> None:
-    """Update running statistics as ``norm`` would have on ``count`` values a row."""
+def track(norm: nn.BatchNorm2d, mean: Tensor, variance: Tensor, count: int | Tensor) -> None:
+    """Update running statistics as ``norm`` would have on ``count`` values a row.
+
+    In a stack of networks, ``count`` is (members, 1).
+    """
     assert norm.running_mean is not None and norm.running_var is not None
     assert norm.num_batches_tracked is not None
     norm.num_batches_tracked += 1
     momentum = 1 / int(norm.num_batches_tracked) if norm.momentum is None else norm.momentum
-    unbiased = variance * (count / max(count - 1, 1))
+    if isinstance(count, Tensor):
+        unbiased = (variance.view(len(count), -1) * (count / (count - 1).clamp_(min=1))).flatten()
+    else:
+        unbiased = variance * (count / max(count - 1, 1))
     norm.running_mean.lerp_(mean.to(norm.running_mean.dtype), momentum)
     norm.running_var.lerp_(unbiased.to(norm.running_var.dtype), momentum)
 

@@ -18,6 +18,7 @@ from eegdl.models.fast.filtering import (
     spectrum_of,
     without_autocast,
 )
+from eegdl.models.fast.moments import Moments, filtered_moments
 
 BATCH_NORM_EPS = 1e-3
 
@@ -31,6 +32,8 @@ class FrontEnd(nn.Module):
     """
 
     output_norm: nn.BatchNorm2d
+    # How many neighbouring channels have their cross-moments taken.
+    height = 1
 
     def __init__(self, n_filters: int, kernel_length: int, padding: Padding) -> None:
         super().__init__()
@@ -42,10 +45,10 @@ class FrontEnd(nn.Module):
         return x
 
     @abstractmethod
-    def mixing(self, batch: tuple[Tensor, Tensor] | None) -> tuple[Tensor, Tensor]:
+    def mixing(self, batch: Moments | None) -> tuple[Tensor, Tensor]:
         """(rows, channels) weights and (rows,) offsets of all layers up to ``output_norm``.
 
-        With a batch and its spectrum, its statistics are used and tracked.
+        With the moments of a batch, its statistics are used and tracked.
         """
 
     def forward(self, x: Tensor) -> Tensor:
@@ -70,15 +73,13 @@ class FrontEnd(nn.Module):
             few_rows = self.output_norm.num_features <= 2 * n_chans
             least = n_times + max(*self.padding, length - 1 if few_rows else 0)
             spectrum = spectrum_of(x, fft_length(max(least, length)))
-            weights, offset = self.mixing((x, spectrum))
+            signals, spectra = (t.reshape(-1, self.height, t.shape[-1]) for t in (x, spectrum))
+            kernels = full_precision(self.kernels)
+            weights, offset = self.mixing(filtered_moments(signals, kernels, self.padding, spectra))
             mixed = mix_rows(full_precision(weights), torch.view_as_real(spectrum).flatten(2))
             mixed = torch.view_as_complex(mixed.unflatten(2, (-1, 2)))
-            y = filter_spectrum(mixed, full_precision(self.kernels), n_times, self.padding)
+            y = filter_spectrum(mixed, kernels, n_times, self.padding)
         return norm_elu_pool(y, self.output_norm, pool, offset)[:, :, None]
-
-    def count(self, x: Tensor, signals: int) -> int:
-        """How many values a batch norm sees when each trial gives it ``signals`` rows."""
-        return len(x) * signals * (x.shape[-1] + sum(self.padding) - self.kernels.shape[1] + 1)
 
 
 class Tail(nn.Module):

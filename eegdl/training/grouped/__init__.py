@@ -1,0 +1,1 @@
+"""Fitting many small networks as one, each as if it were alone."""
