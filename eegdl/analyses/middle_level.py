@@ -20,7 +20,7 @@ from eegdl.models.wrappers import has_gradients
 from eegdl.plots import relevance as plots
 from eegdl.report.page import Page
 from eegdl.results.joined import Results
-from eegdl.training.fitting import fit
+from eegdl.training.fitting import devices_of, fit
 from eegdl.training.settings import ModelSettings, OptimSettings
 
 _TOP = 10
@@ -150,7 +150,7 @@ def _autoencoder(fold: TrainedFold) -> BetaVAE:
         fold.checkpoint.plan,
         model=ModelSettings(name),
         optim=OptimSettings("adamw", recipe.lr, recipe.weight_decay, "one-cycle"),
-        trainer={"max_epochs": recipe.epochs},
+        trainer={"max_epochs": recipe.epochs, **devices_of(fold.config.plan()).first.arguments()},
     )
     autoencoder = fit(fold.data, plan, fold.seed)[0]
     assert isinstance(autoencoder, BetaVAE)

@@ -25,9 +25,10 @@ from eegdl.results.fold import FoldResult
 from eegdl.results.joined import Results
 from eegdl.results.run import Output
 from eegdl.results.study import Study
-from eegdl.runner.jobs import Executor, jobs_of
+from eegdl.runner.executor import Executor
+from eegdl.runner.jobs import jobs_of
 from eegdl.runner.planning import Planner
-from eegdl.runner.run_folder import claimed, fingerprint, run_folder
+from eegdl.runner.run_folder import claimed, fingerprint, record_device, run_folder
 from eegdl.runner.training_run import results_of
 
 _LEAKY_FOLDS = 5
@@ -66,7 +67,10 @@ def audit(*configs: Layer | None, trials: Any = None, **settings: Any) -> Output
                 )
                 for name, each in cases.items()
             }
-            outcomes = executor.run([job for each in jobs.values() for job in each])
+            outcomes = executor.run(
+                [job for each in jobs.values() for job in each],
+                lambda _, result: record_device(folder, result.device),
+            )
             found = {}
             failures: dict[str, str] = {}
             for name, each in cases.items():

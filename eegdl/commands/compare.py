@@ -18,9 +18,10 @@ from eegdl.report.comparison import write_comparison
 from eegdl.results.fold import Failure, FoldResult
 from eegdl.results.run import Output
 from eegdl.results.study import Study
-from eegdl.runner.jobs import Executor, Job
+from eegdl.runner.executor import Executor
+from eegdl.runner.jobs import Job
 from eegdl.runner.planning import Planner
-from eegdl.runner.run_folder import claimed, fingerprint, run_folder
+from eegdl.runner.run_folder import claimed, fingerprint, record_device, run_folder
 from eegdl.runner.training_run import Training
 
 
@@ -89,6 +90,7 @@ def compare(*configs: Layer | None, trials: Any = None, **settings: Any) -> Outp
         owner = {job: run for run in runs.values() for job in run.jobs}
 
         def track(job: Job, result: FoldResult) -> None:
+            record_device(folder, result.device)
             owner[job].track(job, result)
 
         outcomes = executor.run(list(owner), track)

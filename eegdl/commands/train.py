@@ -9,7 +9,7 @@ from eegdl.config.layers import Layer
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError, InputWarning
 from eegdl.results.run import Run
-from eegdl.runner.jobs import Executor
+from eegdl.runner.executor import Executor
 from eegdl.runner.planning import Planner
 from eegdl.runner.preprocessing import prepare, read
 from eegdl.runner.run_folder import run_folder

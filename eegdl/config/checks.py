@@ -1,9 +1,5 @@
 """Refusing a config that cannot work, before any training."""
 
-import inspect
-from typing import Any
-
-import pytorch_lightning as pl
 import torch
 from torch import nn
 
@@ -13,12 +9,10 @@ from eegdl.errors import InputError, check_choice
 from eegdl.models import registry
 from eegdl.training.assembly import assemble
 from eegdl.training.augmentation import Augmentation
-from eegdl.training.fitting import make_trainer, quiet_lightning, seeded
+from eegdl.training.process_state import quiet_lightning, seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.oversampling import OVERSAMPLERS, check_arguments
 from eegdl.transforms.pipeline import InputPipeline, Layout
-
-_NOT_SETTABLE = ("self", "callbacks", "plugins", "logger", "enable_checkpointing")
 
 
 def checked_model(plan: TrainingPlan, trials: Trials) -> tuple[InputPipeline, nn.Module]:
@@ -64,27 +58,3 @@ def _check_output(name: str, network: nn.Module, pipeline: InputPipeline) -> Non
         raise InputError(f"Model {name!r} cannot read inputs of shape {shape}: {error}") from error
     if given != wanted:
         raise InputError(f"Model {name!r} must map {shape} to logits {wanted}, but gives {given}.")
-
-
-def check_trainer(args: dict[str, Any]) -> None:
-    allowed = [
-        name for name in inspect.signature(pl.Trainer).parameters if name not in _NOT_SETTABLE
-    ]
-    for name in args:
-        check_choice("config key", f"trainer.{name}", [f"trainer.{each}" for each in allowed])
-    if str(args.get("precision")) in ("16-true", "bf16-true"):
-        raise InputError("The FFT and batch statistics need float32: use bf16-mixed or 16-mixed.")
-    epochs = args.get("max_epochs")
-    if epochs is not None and (not isinstance(epochs, int) or epochs < 0):
-        raise InputError(
-            f"trainer.max_epochs must be a whole number of at least 0, not {epochs!r}."
-        )
-
-
-def check_hardware(args: dict[str, Any]) -> None:
-    """Whether Lightning accepts these arguments on this machine."""
-    try:
-        with quiet_lightning():
-            make_trainer(args, [])
-    except Exception as error:
-        raise InputError(f"Lightning refuses the trainer settings: {error}") from error

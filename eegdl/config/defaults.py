@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 from torch import nn
 
-from eegdl.config.checks import (
-    check_trainer,
-    checked_model,
-)
+from eegdl.config.checks import checked_model
 from eegdl.config.schema import Config
+from eegdl.config.trainer_keys import check_trainer, settle_length
 from eegdl.data.channels import SENSORIMOTOR_GRID, has_channels
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError
@@ -74,8 +72,7 @@ def resolved(
         _default(
             optim, schedule=recipe.schedule, batch_size=recipe.batch_size, augment=recipe.augment
         )
-        if "max_steps" not in config.trainer and config.trainer.get("max_epochs") is None:
-            config.trainer["max_epochs"] = recipe.epochs
+        settle_length(config.trainer, recipe.epochs)
         if crop_was_open:
             _lengthen_crop(config, trials)
     pipeline, network = checked_model(config.plan(), trials)
@@ -84,7 +81,7 @@ def resolved(
     filled = [key for key in open_keys if _value(config, key) is not None]
     config.filled_in = list(dict.fromkeys([*config.filled_in, *filled]))
     check(config, pipeline, network)
-    check_trainer(config.trainer)
+    check_trainer(config.plan(), network, any(len(fold.validation) for fold in folds))
     _default(config.evaluate, tsne=has_unequal_classes(trials.y))
     return config
 

@@ -14,6 +14,7 @@ from eegdl.config.text import Bare
 from eegdl.config.types import convert
 from eegdl.errors import InputError, unknown
 from eegdl.text_files import read_text
+from eegdl.training.settings import Given
 
 Layer = str | os.PathLike[str] | Mapping[str, Any]
 # Their entries are kept as written, and typed once they are applied as settings.
@@ -85,6 +86,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Given):
+        return str(value)
     return value.guess() if isinstance(value, Bare) else value
 
 

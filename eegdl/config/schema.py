@@ -116,10 +116,10 @@ class Config:
     """A whole study.
 
     Attributes:
-        trainer: Arguments of Lightning's Trainer, such as max_epochs, accelerator and precision.
+        trainer: Arguments of Lightning's Trainer, such as max_epochs, precision and logger.
         out: The run folder; a new one in checkpoints/ by default.
         seed: Seeds the splits and the training.
-        jobs: Worker processes; by default one for each core, or for each GPU.
+        jobs: Worker processes; by default one for each core, or as many as the GPUs' memory holds.
         cluster: The address of a Dask scheduler, or slurm.
         slurm: Arguments of dask-jobqueue's SLURMCluster, such as queue and walltime.
         cache: Keep preprocessed trials on disk, in $EEGDL_CACHE or ~/.cache/eegdl.

@@ -9,6 +9,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from eegdl.config.text import Bare
 from eegdl.errors import InputError, unknown
+from eegdl.training.settings import Given
 
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _WORDS = {
@@ -85,12 +86,14 @@ def _untyped(value: Any, key: str) -> Any:
         return convert(value, dict[str, Any], key)
     if isinstance(value, list):
         return convert(value, list[Any], key)
-    if value is None or isinstance(value, bool):
+    if value is None or isinstance(value, bool | Given):
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
     if isinstance(value, str | os.PathLike):
         return str(value)
+    if key in ("trainer.logger", "trainer.callbacks"):
+        return Given.of(value)
     raise InputError(
         f"{key} must be plain data that config.yaml can record, not a {type(value).__name__}."
     )

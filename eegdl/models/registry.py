@@ -1,6 +1,7 @@
 """Every model by name."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from inspect import signature
@@ -91,6 +92,7 @@ _MODELS: dict[str, ModelSpec] = {
     ),
 }
 _BUILT_IN = frozenset(_MODELS)
+_BUILT_FROM = "_eegdl_built_from"
 
 
 def names() -> list[str]:
@@ -174,4 +176,27 @@ def build(
 
 def build_from(name: str, args: Mapping[str, Any], **about_data: Any) -> Any:
     """``build`` with a user's arguments kept apart, so that none can pose as a fact of the data."""
-    return construct(lookup(name).constructor(), f"model {name!r}", about_data, args)
+    spec = lookup(name)
+    model = construct(spec.constructor(), f"model {name!r}", about_data, args)
+    if spec.kind != "estimator":
+        # An argument such as a class could only be stored as pickled code.
+        with suppress(TypeError, AttributeError):
+            vars(model)[_BUILT_FROM] = _plain({"name": name, "args": args, "data": about_data})
+    return model
+
+
+def built_from(network: object) -> dict[str, Any] | None:
+    """The ``name``, ``args`` and facts of the ``data`` that ``build_from`` made it from."""
+    return vars(network).get(_BUILT_FROM)
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_plain(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise TypeError(value)

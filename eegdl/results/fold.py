@@ -10,6 +10,12 @@ from eegdl.training.fitting import History
 
 # Format 1 differs only in its findings, which lack what importances are estimated from.
 FORMAT = 2
+_OUT_OF_MEMORY = ("out of memory", "_STATUS_ALLOC_FAILED")
+_ADVICE = (
+    "The device ran out of memory. Finished folds are kept: free it and run again with the same "
+    "--out. Or need less, with a lower optim.batch_size (trainer.accumulate_grad_batches makes up "
+    "for it), trainer.precision bf16-mixed, or trainer.accelerator cpu."
+)
 
 
 class Attempt(TypedDict):
@@ -37,7 +43,8 @@ class FoldResult:
     """``probabilities`` are (test rows, classes), and ``findings`` is a ``Findings.state()``.
 
     ``analyses`` holds what each optional analysis found, under its key. The ``checkpoint`` is
-    stored as a file of its own, and is None in a result that was read back.
+    stored as a file of its own, as are other ``files`` by their paths in the fold's folder, and
+    neither is in a result that was read back. ``device`` is a ``Devices.facts()``.
     """
 
     probabilities: Array
@@ -52,9 +59,11 @@ class FoldResult:
     controls: dict[str, Control] = field(default_factory=dict)
     analyses: dict[str, Any] = field(default_factory=dict)
     checkpoint: bytes | None = None
+    device: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
 
     def state(self) -> State:
-        own = {k: v for k, v in vars(self).items() if k not in ("analyses", "checkpoint")}
+        own = {k: v for k, v in vars(self).items() if k not in ("analyses", "checkpoint", "files")}
         return {"format": FORMAT, **own, **self.analyses}
 
     @classmethod
@@ -71,12 +80,19 @@ class Failure:
     reason: str
     trace: str = ""
     bad_input: bool = False
+    out_of_memory: bool = False
+    worker_died: bool = False
 
     @classmethod
     def of(cls, error: Exception) -> Self:
         """The failure for the exception that is being handled."""
         if isinstance(error, InputError):
             return cls(str(error), bad_input=True)
+        # Apple's GPU, cuBLAS and DDP's processes raise it as other types.
+        if any(words in str(error) for words in _OUT_OF_MEMORY) or (
+            type(error).__name__ == "OutOfMemoryError"
+        ):
+            return cls(_ADVICE, traceback.format_exc(), out_of_memory=True)
         return cls(f"{type(error).__name__}: {error}", traceback.format_exc())
 
 

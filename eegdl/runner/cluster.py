@@ -8,6 +8,7 @@ from typing import Any
 from eegdl.errors import InputError
 from eegdl.results.fold import Failure, Outcome
 from eegdl.results.study import Prepared
+from eegdl.runner.cluster_post import ClusterPost
 from eegdl.runner.workers import ONE_THREAD, InProcess, Work, attempt
 
 SLURM = "slurm"
@@ -49,7 +50,7 @@ class Cluster(InProcess):
             raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
 
     def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
-        from distributed import as_completed
+        from distributed import KilledWorker, as_completed
 
         futures = {
             self.client.submit(_attempt, self._shared(prepared), _Opaque(task), pure=False): index
@@ -58,10 +59,15 @@ class Cluster(InProcess):
         for future in as_completed(list(futures), loop=self.client.loop):
             try:
                 outcome = future.result().content
+            except KilledWorker as error:
+                outcome = Failure(str(error), worker_died=True)
             except Exception as error:
                 outcome = Failure.of(error)
             yield futures.pop(future), outcome
             future.release()
+
+    def post(self) -> ClusterPost:
+        return ClusterPost(self.client)
 
     def close(self) -> None:
         self.client.close()

@@ -1,6 +1,10 @@
 """A fold's graded explanations, and the optional analyses that its config asks for."""
 
+import traceback
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from torch import nn
@@ -12,11 +16,15 @@ from eegdl.config.schema import Config
 from eegdl.explain.callbacks import FaithfulnessCallback
 from eegdl.explain.grading.findings import Findings
 from eegdl.explain.grading.grader import checked_units
-from eegdl.results.fold import FoldResult
+from eegdl.results.fold import Failure, FoldResult
 from eegdl.training.datamodule import EEGDataModule
-from eegdl.training.fitting import data_module, fit, make_trainer, quiet_lightning, seeded
+from eegdl.training.devices import Devices
+from eegdl.training.fitting import data_module, devices_of, fit, make_trainer
 from eegdl.training.modules import Classifier
+from eegdl.training.process_state import quiet_lightning, seeded
 from eegdl.transforms.pipeline import InputPipeline
+
+_TRACE = "explanation-error.txt"
 
 
 def check_explanations(config: Config, pipeline: InputPipeline, network: nn.Module) -> None:
@@ -25,22 +33,55 @@ def check_explanations(config: Config, pipeline: InputPipeline, network: nn.Modu
         analysis.check(config, pipeline, network)
 
 
+def is_explained(config: Config) -> bool:
+    return bool(config.explain.methods or analyses.wanted_by(config))
+
+
 def explained(
-    result: FoldResult, checkpoint: Checkpoint, data: EEGDataModule, config: Config, seed: int
+    result: FoldResult,
+    checkpoint: Checkpoint,
+    data: EEGDataModule,
+    config: Config,
+    seed: int,
+    may_fail: bool = False,
 ) -> FoldResult:
+    """With ``may_fail``, a part that fails leaves a note and its trace, and the rest is kept."""
     fold = TrainedFold(checkpoint, data, config, seed, *data.inputs("test"))
-    is_tested = len(fold.y) > 0
-    with seeded(seed), quiet_lightning():
-        findings = _findings(fold).state() if is_tested and config.explain.methods else None
-        found = {
-            analysis.key: each
-            for analysis in analyses.wanted_by(config)
-            if (is_tested or not analysis.needs_test_trials) and (each := analysis.in_fold(fold))
-        }
-    return replace(result, findings=findings, analyses=found)
+    result = replace(result, notes=list(result.notes), files=dict(result.files), analyses={})
+    is_tested, devices = len(fold.y) > 0, devices_of(config.plan()).first
+
+    def tried(what: str, work: Callable[[], Any]) -> Any:
+        try:
+            return work()
+        except Exception as error:
+            if not may_fail:
+                raise
+            result.notes.append(failure_note(what, Failure.of(error).reason))
+            trace = f"{what}\n{traceback.format_exc()}\n".encode()
+            result.files[_TRACE] = result.files.get(_TRACE, b"") + trace
+            return None
+        finally:
+            fold.network.cpu().eval()
+
+    with seeded(seed, devices.gpus()), quiet_lightning():
+        if is_tested and config.explain.methods:
+            result.findings = tried("The explanations", lambda: _findings(fold, devices).state())
+        for analysis in analyses.wanted_by(config):
+            if is_tested or not analysis.needs_test_trials:
+                what = f"explain.{analysis.setting}" if analysis.setting else "The model's analysis"
+                if found := tried(what, partial(analysis.in_fold, fold)):
+                    result.analyses[analysis.key] = found
+    return result
 
 
-def _findings(fold: TrainedFold) -> Findings:
+def failure_note(what: str, reason: str) -> str:
+    return (
+        f"{what} failed in one fold or more, whose model and score are kept. `eegdl explain` can "
+        f"try again from the checkpoint. {reason}"
+    )
+
+
+def _findings(fold: TrainedFold, devices: Devices) -> Findings:
     data, settings = fold.data, fold.config.explain
     controls = {"labels": _on_shuffled_labels(fold)} if settings.sanity and fold.can_refit else {}
     if not fold.can_refit or (fold.y < 0).any():
@@ -48,10 +89,15 @@ def _findings(fold: TrainedFold) -> Findings:
         return fold.grader().run(fold.X, fold.y, subject=subject, controls=controls)
     callback = FaithfulnessCallback(**asdict(settings))
     callback.controls = controls
-    # One device in full precision, however the model was trained.
-    hardware = {"accelerator": fold.config.trainer.get("accelerator", "auto")}
     module = Classifier(fold.network, len(data.trials.classes))
-    make_trainer(hardware, [callback]).test(module, datamodule=data, verbose=False)
+    # One device in full precision, however the model was trained.
+    try:
+        make_trainer(devices.arguments(), [callback]).test(module, datamodule=data, verbose=False)
+    except (RuntimeError, TypeError):
+        if devices == Devices():
+            raise
+        # The CPU has every operation, float64 and more memory.
+        make_trainer(Devices().arguments(), [callback]).test(module, datamodule=data, verbose=False)
     assert callback.findings is not None
     return callback.findings
 

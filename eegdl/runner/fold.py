@@ -1,4 +1,4 @@
-"""The work of one fold, as a worker does it. It returns plain data, and writes nothing."""
+"""The work of one fold, as a worker does it. It returns plain data, and writes only logs."""
 
 import threading
 import time
@@ -7,6 +7,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,8 +29,9 @@ from eegdl.runner.controls import run_controls
 from eegdl.runner.explanations import explained
 from eegdl.runner.eyes import without_eyes
 from eegdl.training.datamodule import EEGDataModule
-from eegdl.training.fitting import History, data_module, fit
+from eegdl.training.fitting import History, Watch, data_module, devices_of, fit
 from eegdl.training.inference import probabilities
+from eegdl.training.logs import FOLDER, writes_logs
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import start_from
 
@@ -37,7 +41,11 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class FoldTask:
-    """``labels`` replace the trials' own. Without ``whole`` only predictions are made."""
+    """``labels`` replace the trials' own. Without ``whole`` only predictions are made.
+
+    ``watch`` holds the fold's stream of epochs, its saved state and its place for logs. Where
+    ``is_remote``, the caller's disk is out of reach, so logs come back with the result.
+    """
 
     fold: Fold
     config: Config
@@ -46,6 +54,9 @@ class FoldTask:
     pretrained: bytes | None = None
     journal: str | None = None
     all_threads: bool = False
+    explains: bool = True
+    is_remote: bool = False
+    watch: Watch = field(default_factory=Watch)
     models: Mapping[str, ModelSpec] = field(default_factory=registry.registered_by_user)
 
     @property
@@ -58,7 +69,23 @@ def run_fold(prepared: Prepared, task: FoldTask) -> FoldResult:
     if task.labels is not None:
         prepared = prepared.with_labels(task.labels)
     with _ONE_AT_A_TIME, _threads(task.all_threads):
+        try:
+            return _run_remotely(prepared, task) if task.is_remote else _run(prepared, task)
+        finally:
+            if torch.cuda.is_initialized():
+                # Other workers may share this GPU.
+                torch.cuda.empty_cache()
+
+
+def _run_remotely(prepared: Prepared, task: FoldTask) -> FoldResult:
+    if task.watch.logs is None or not writes_logs(task.config.trainer):
         return _run(prepared, task)
+    with TemporaryDirectory(prefix="eegdl-") as scratch:
+        logs = replace(task.watch.logs, folder=Path(scratch, FOLDER))
+        result = _run(prepared, replace(task, watch=replace(task.watch, logs=logs)))
+        for path in filter(Path.is_file, logs.folder.rglob("*")):
+            result.files[path.relative_to(scratch).as_posix()] = path.read_bytes()
+        return result
 
 
 def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
@@ -76,15 +103,17 @@ def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
         inner = prepared[np.union1d(fold.train, fold.validation)]
         plan, search = tune(inner, config, train, task.seed, task.journal)
     data = data_module(prepared.trials, fold, plan, task.seed)
-    network, history = train(data, plan, task.seed)
+    network, history = train(data, plan, task.seed, watch=task.watch)
     seconds = time.perf_counter() - started
     result = replace(predictions(network, data), seconds=seconds, history=history, tuning=search)
     result.notes += notes
+    result.device = device_facts(plan)
     if task.whole:
         checkpoint = checkpoint_of(prepared, data, plan, network, pretrained)
         checkpoint.eyes = eyes
-        result.checkpoint = checkpoint.to_bytes()
-        result = explained(result, checkpoint, data, config, task.seed)
+        result.checkpoint = replace(checkpoint, plan=plan.storable()).to_bytes()
+        if task.explains:
+            result = explained(result, checkpoint, data, config, task.seed, may_fail=True)
         if config.evaluate.controls and len(fold.test):
             result.controls, notes = run_controls(prepared, fold, config, task.seed)
             result.notes += notes
@@ -97,12 +126,20 @@ def _train(
     seed: int,
     pretrained: Checkpoint | None,
     head_only: bool,
+    watch: Watch | None = None,
 ) -> tuple[nn.Module, History]:
     if pretrained is None:
-        return fit(data, plan, seed)
+        return fit(data, plan, seed, watch=watch)
     data.pipeline.take_features_of(pretrained.pipeline)
     same_classes = pretrained.pipeline.layout.classes == data.trials.classes
-    return fit(data, plan, seed, partial(start_from, pretrained.network, same_classes, head_only))
+    start = partial(start_from, pretrained.network, same_classes, head_only)
+    return fit(data, plan, seed, start, watch)
+
+
+def device_facts(plan: TrainingPlan) -> dict[str, Any]:
+    if registry.lookup(str(plan.model.name)).kind == "estimator":
+        return devices_of(plan).facts() | {"precision": "the estimator's own"}
+    return devices_of(plan).facts(plan.trainer.get("precision"))
 
 
 def predictions(network: nn.Module, data: EEGDataModule) -> FoldResult:

@@ -7,9 +7,9 @@ import numpy as np
 
 from eegdl.checkpoint import storage
 from eegdl.checkpoint.format import Checkpoint, locate
-from eegdl.config.checks import check_hardware
 from eegdl.config.defaults import resolved, with_validation
 from eegdl.config.schema import Config
+from eegdl.config.trainer_keys import check_hardware
 from eegdl.data.settings import DataSettings
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError

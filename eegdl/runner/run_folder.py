@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -114,7 +114,8 @@ def claimed(path: Path, command: str, config: Config, data: str) -> Iterator[Non
 
 def _only_failed(path: Path) -> bool:
     """Whether the folder holds errors and no result, so that a corrected command may reuse it."""
-    names = {each.name for each in path.rglob("*") if each.is_file()}
+    files = (each.relative_to(path) for each in path.rglob("*") if each.is_file())
+    names = {each.name for each in files if not {"logs", "wandb"} & set(each.parts)}
     return "error.txt" in names and names <= {"error.txt", "run.json", "config.yaml", _LOCK}
 
 
@@ -132,6 +133,16 @@ def _provenance(command: str, config: Config, data: str) -> dict[str, Any]:
         "platform": f"{platform.system()} {platform.machine()}",
         "versions": versions,
     }
+
+
+def record_device(path: Path, facts: Mapping[str, Any]) -> None:
+    """Add to ``run.json`` what a fold ran on. The first kind leads, and ``devices`` lists all."""
+    record = json.loads((path / "run.json").read_text(encoding="utf-8"))
+    if facts and facts not in record.setdefault("devices", []):
+        record["devices"].append(facts)
+        record = {"device": facts["device"], "precision": facts["precision"]} | record
+        record["versions"] = {**facts["versions"], **record["versions"]}
+        write_json(path / "run.json", record)
 
 
 def _check_same(path: Path, command: str, config: Config, data: str) -> None:

@@ -14,7 +14,7 @@ from eegdl.results.study import Study
 from eegdl.runner.jobs import Job, jobs_of
 from eegdl.runner.outputs import OUTPUTS, write_outputs
 from eegdl.runner.planning import Planner
-from eegdl.runner.run_folder import claimed, fingerprint
+from eegdl.runner.run_folder import claimed, fingerprint, record_device
 from eegdl.runner.tracking import Tracker
 
 Outcomes = Mapping[Job, Outcome]
@@ -48,6 +48,7 @@ class Training:
 
     def track(self, job: Job, result: FoldResult) -> None:
         self.ran = True
+        record_device(self.folder, result.device)
         if self.tracker.mode and job in self.own_jobs:
             metrics = Results(self.study, {}).fold_metrics(job.task.fold, result)
             self.tracker.fold(job.folder, metrics, result.history)

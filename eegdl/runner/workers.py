@@ -23,6 +23,7 @@ import numpy as np
 
 from eegdl.results.fold import Failure, Outcome
 from eegdl.results.study import Prepared
+from eegdl.runner.epochs import Post
 from eegdl.transforms.rows import LARGEST_COPY
 
 if TYPE_CHECKING:
@@ -54,6 +55,10 @@ class InProcess:
         for index, (prepared, task) in enumerate(work):
             yield index, attempt(prepared, task)
 
+    def post(self) -> Post:
+        """A way for its workers to reach this process while they work."""
+        return Post()
+
     def close(self) -> None:
         pass
 
@@ -61,11 +66,12 @@ class InProcess:
 class Processes(InProcess):
     """Each worker has an executor of its own, so that its death costs no other worker's fold."""
 
-    def __init__(self, count: int, gpus: Sequence[str] = ()) -> None:
+    def __init__(self, count: int, gpus: Sequence[str] = (), may_fork: bool = True) -> None:
         self.gpus = gpus
         self.scratch = Path(tempfile.mkdtemp(prefix="eegdl-"))
         self.stored: dict[int, tuple[Prepared, Path]] = {}
-        self.executors = [self._start(slot, may_fork=True) for slot in range(count)]
+        may_fork = may_fork and not gpus and _is_safe_to_fork()
+        self.executors = [self._start(slot, may_fork) for slot in range(count)]
 
     def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
         waiting, idle = deque(range(len(work))), list(range(len(self.executors)))
@@ -91,7 +97,9 @@ class Processes(InProcess):
                 if deaths[index] < _ATTEMPTS:
                     waiting.appendleft(index)
                 else:
-                    outcome = Failure("Its worker died twice, most likely for lack of memory.")
+                    outcome = Failure(
+                        "Its worker died twice, most likely for lack of memory.", worker_died=True
+                    )
             except Exception as error:
                 outcome = Failure.of(error)
             # Workers get their next fold before the caller turns to this result.
@@ -107,18 +115,18 @@ class Processes(InProcess):
     def _start(self, slot: int, may_fork: bool) -> Any:
         """A forked worker has the libraries imported already, which saves seconds.
 
-        CUDA cannot be forked, macOS's libraries cannot either, and once a run is under way this
-        process has threads whose locks a fork would inherit.
+        Once a run is under way, though, this process has threads whose locks a fork would inherit.
         """
         from joblib.externals.loky import ProcessPoolExecutor
 
-        forks = may_fork and sys.platform == "linux" and not self.gpus
-        environment = dict(ONE_THREAD)
+        # What Apple's GPU lacks then runs on the CPU. torch reads this as it is imported.
+        fallback = os.environ.get("PYTORCH_ENABLE_MPS_FALLBACK", "1")
+        environment = {**ONE_THREAD, "PYTORCH_ENABLE_MPS_FALLBACK": fallback}
         if self.gpus:
             environment["CUDA_VISIBLE_DEVICES"] = self.gpus[slot % len(self.gpus)]
         executor = ProcessPoolExecutor(
             1,
-            context=multiprocessing.get_context("fork") if forks else None,
+            context=multiprocessing.get_context("fork") if may_fork else None,
             initializer=_prepare_worker,
             initargs=(os.getpid(), self.scratch),
             env=environment,
@@ -190,11 +198,16 @@ def _prepare_worker(parent: int, scratch: Path) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def visible_gpus(accelerator: object) -> list[str]:
-    if accelerator not in ("auto", "gpu", "cuda"):
-        return []
+def _is_safe_to_fork() -> bool:
+    """CUDA and macOS's libraries cannot be forked. Nor can autograd, once it has started its
+    threads, which it does for any kind of accelerator.
+    """
     import torch
 
-    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
-    count = torch.cuda.device_count()
-    return listed.split(",")[:count] if listed else [str(index) for index in range(count)]
+    if sys.platform != "linux" or torch.cuda.device_count() or torch.xpu.is_initialized():
+        return False
+    try:
+        names = [path.read_text() for path in Path("/proc/self/task").glob("*/comm")]
+    except OSError:
+        return False
+    return not any(name.startswith("pt_autograd") for name in names)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,13 +138,16 @@ class EEGDataModule(pl.LightningDataModule):
     def _batches(self, side: str, seed: int | None = None) -> Batches:
         inputs, labels = self.inputs(side)
         X = inputs if isinstance(inputs, Rows) else torch.from_numpy(inputs)
-        y, rank, world_size = torch.from_numpy(labels), 0, 1
-        if self.trainer is not None:
-            if isinstance(X, torch.Tensor):
-                device = self.trainer.strategy.root_device
-                X, y = X.to(device), y.to(device)
-            # Only training is shared out. Every process evaluates all trials, so none is
-            # dropped or repeated to make the shares equal.
-            if side == "train":
-                rank, world_size = self.trainer.global_rank, self.trainer.world_size
-        return Batches(X, y, self.batch_size, seed, rank, world_size)
+        y, trainer = torch.from_numpy(labels), self.trainer
+        if trainer is not None and isinstance(X, torch.Tensor):
+            X, y = X.to(trainer.strategy.root_device), y.to(trainer.strategy.root_device)
+        # Only training is shared out. Every process evaluates all trials, so none is dropped or
+        # repeated to make the shares equal.
+        if trainer is None or side != "train":
+            return Batches(X, y, self.batch_size, seed)
+        epoch = (
+            None
+            if getattr(trainer, "overfit_batches", 0)
+            else partial(getattr, trainer, "current_epoch")
+        )
+        return Batches(X, y, self.batch_size, seed, trainer.global_rank, trainer.world_size, epoch)

@@ -2,11 +2,9 @@
 
 import copy
 import json
-import logging
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,25 +19,42 @@ from torch import nn
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 from eegdl.evaluation.splitting.folds import Fold
+from eegdl.models import registry
 from eegdl.models.beta_vae import BetaVAE
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.wrappers import Ensemble
 from eegdl.training.assembly import assemble
 from eegdl.training.augmentation import Augmentation
 from eegdl.training.datamodule import EEGDataModule
+from eegdl.training.devices import Devices
+from eegdl.training.logs import LogPlace, for_one_fit, writes_logs
 from eegdl.training.modules import Autoencoder, Classifier
+from eegdl.training.process_state import kept_flags, quiet_lightning, seeded
+from eegdl.training.resuming import SavedFit, SaveEpochs, Shelf
 from eegdl.training.settings import TrainingPlan
 
-History = list[dict[str, float]]
+Record = dict[str, float]
+History = list[Record]
 _TRAINER_DEFAULTS = {
-    "accelerator": "auto",
-    "devices": 1,
     "logger": False,
     "enable_checkpointing": False,
     "enable_progress_bar": False,
     "enable_model_summary": False,
     "num_sanity_val_steps": 0,
 }
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What a fold's own fit has, and a refit for a search or a check goes without.
+
+    ``on_epoch`` gets each entry of the history as it is made, and must pickle. Entries of an
+    ensemble's later members also hold their ``member``, counted from 0.
+    """
+
+    on_epoch: Callable[[Record], None] | None = None
+    shelf: Shelf | None = None
+    logs: LogPlace | None = None
 
 
 def data_module(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> EEGDataModule:
@@ -58,82 +73,130 @@ def data_module(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> EE
     )
 
 
+def devices_of(plan: TrainingPlan) -> Devices:
+    """An estimator runs on the CPU, whatever the trainer's settings are."""
+    is_estimator = registry.lookup(str(plan.model.name)).kind == "estimator"
+    return Devices() if is_estimator else Devices.of(plan.trainer)
+
+
 def fit(
     data: EEGDataModule,
     plan: TrainingPlan,
     seed: int,
     start: Callable[[nn.Module, int], None] | None = None,
+    watch: Watch | None = None,
 ) -> tuple[nn.Module, History]:
     """The trained model, on the CPU in evaluation mode, and its first member's history.
 
     ``start`` is given each untrained member and its number, to load weights into.
     """
+    watch, gpus = watch or Watch(), devices_of(plan).gpus()
+    signature = repr((plan.storable(), seed))
+    saved = None if watch.shelf is None else SavedFit(watch.shelf, signature)
     members, histories = [], []
     for member in range(plan.model.ensemble or 1):
         data.seed = seed + member
-        with seeded(seed + member), quiet_lightning():
+        with seeded(seed + member, gpus), quiet_lightning(), kept_flags():
             network = assemble(plan, data.pipeline, seed + member)
             if start is not None:
                 start(network, member)
-            histories.append(_train(network, data, plan))
+            if saved and member < len(saved.finished):
+                # Oversampling draws from the first member's seed, trained now or not.
+                data.setup()
+                network.load_state_dict(saved.finished[member]["weights"])
+                histories.append(saved.finished[member]["history"])
+            else:
+                histories.append(_train(network, data, plan, watch, member, saved))
         members.append(network.cpu().float().eval())
+        if saved and member == len(saved.finished):
+            saved.add_finished(network, histories[-1])
     data.seed = seed
     return (members[0] if len(members) == 1 else Ensemble(members).eval()), histories[0]
 
 
-def _train(network: nn.Module, data: EEGDataModule, plan: TrainingPlan) -> History:
+def _train(
+    network: nn.Module,
+    data: EEGDataModule,
+    plan: TrainingPlan,
+    watch: Watch,
+    member: int,
+    saved: SavedFit | None,
+) -> History:
     X, y = data.inputs("train")
     if isinstance(network, EstimatorModule):
         network.estimator.fit(np.asarray(X), y)
         return []
-    optim, n_classes = plan.optim, len(data.trials.classes)
-    settings: dict[str, Any] = {
-        "optimizer": optim.name,
-        "lr": optim.lr,
-        "weight_decay": optim.weight_decay,
-        "schedule": optim.schedule,
-    }
-    module: Autoencoder | Classifier
-    if isinstance(network, BetaVAE):
-        module = Autoencoder(network, **settings)
-    else:
-        if plan.balance.method == "weights":
-            settings["class_weights"] = (len(y) / n_classes / np.bincount(y)).tolist()
-        augment = Augmentation(optim.augment or {}, data.axes.rows, data.trials.classes)
-        module = Classifier(network, n_classes, augment=augment, **settings)
+    module = _module(network, data, plan)
+    module.logs_training = writes_logs(plan.trainer)
     callbacks: list[pl.Callback] = []
-    if optim.patience:
-        callbacks += [EarlyStopping("val_loss", patience=optim.patience), _KeepBest()]
+    if plan.optim.patience:
+        callbacks += [EarlyStopping("val_loss", patience=plan.optim.patience), _KeepBest()]
     with TemporaryDirectory(prefix="eegdl-") as scratch:
-        history = Path(scratch, "history.json")
-        args = {"default_root_dir": scratch, **plan.trainer}
+        history, resumed = Path(scratch, "history.json"), None
+        callbacks.append(_HandOverHistory(history, watch.on_epoch, member))
+        if saved:
+            callbacks.append(saver := SaveEpochs(saved, Path(scratch)))
+            resumed = saver.start_from()
+        place = watch.logs and watch.logs.of_member(member)
+        args = {"default_root_dir": scratch, **for_one_fit(plan.trainer, place)}
         if len(data.fold.validation) == 0:
             args["limit_val_batches"] = 0
-        make_trainer(args, [*callbacks, _SaveHistory(history)]).fit(module, datamodule=data)
+        trainer = make_trainer(args, callbacks)
+        trainer.fit(module, datamodule=data, ckpt_path=resumed, weights_only=True)
         module.history = json.loads(history.read_text()) if history.exists() else []
     if not all(weight.isfinite().all() for weight in network.parameters()):
         raise InputError("Training diverged: the weights are not finite. Lower optim.lr.")
     return module.history
 
 
-def make_trainer(args: Mapping[str, Any], callbacks: list[pl.Callback]) -> pl.Trainer:
-    settings: dict[str, Any] = {**_TRAINER_DEFAULTS, **args}
-    if settings["devices"] == 1 and settings.get("num_nodes", 1) == 1:
-        # A fold is a process of its own, even inside a SLURM job with many tasks.
-        settings["plugins"] = [LightningEnvironment()]
-    elif settings.get("strategy", "auto") in ("auto", "ddp"):
-        # Plain DDP starts its processes by running the whole command again.
-        settings["strategy"] = "ddp_spawn"
-    return pl.Trainer(callbacks=callbacks, **settings)
+def _module(
+    network: nn.Module, data: EEGDataModule, plan: TrainingPlan
+) -> Autoencoder | Classifier:
+    settings, classes = plan.optim.of_module(), data.trials.classes
+    if isinstance(network, BetaVAE):
+        return Autoencoder(network, **settings)
+    if plan.balance.method == "weights":
+        y = data.inputs("train")[1]
+        settings["class_weights"] = (len(y) / len(classes) / np.bincount(y)).tolist()
+    augment = Augmentation(plan.optim.augment or {}, data.axes.rows, classes)
+    return Classifier(network, len(classes), augment=augment, **settings)
 
 
-class _SaveHistory(pl.Callback):
-    """Hands the history back through a file, since DDP trains in processes of its own."""
+def make_trainer(args: Mapping[str, Any], callbacks: Sequence[pl.Callback]) -> pl.Trainer:
+    """``args`` hold loggers and callbacks as objects, as ``for_one_fit`` gives them."""
+    devices = Devices.of(args)
+    given = {key: value for key, value in args.items() if value is not None}
+    settings: dict[str, Any] = {**_TRAINER_DEFAULTS, **given, **devices.arguments()}
+    settings["callbacks"] = [*settings.get("callbacks", ()), *callbacks]
+    settings["strategy"] = _strategy(settings.get("strategy", "auto"), devices)
+    # A fold starts its own processes, so the ranks of a SLURM job around it mean nothing.
+    return pl.Trainer(plugins=[LightningEnvironment()], **settings)
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
 
-    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+def _strategy(asked: str, devices: Devices) -> str:
+    if devices.count == 1:
+        return "auto"
+    if asked.startswith(("ddp_spawn", "ddp_fork", "ddp_notebook")):
+        return asked
+    # Plain DDP starts its processes by running the whole command again.
+    return "ddp_spawn" if asked == "auto" else asked.replace("ddp", "ddp_spawn", 1)
+
+
+class _HandOverHistory(pl.Callback):
+    """Passes on each entry, and at the end all through a file, since DDP has its own processes."""
+
+    def __init__(self, path: Path, on_epoch: Callable[[Record], None] | None, member: int) -> None:
+        self.path, self.on_epoch, self.member, self.passed = path, on_epoch, member, 0
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, pl_module: Any) -> None:
+        # The module makes an epoch's entry only after the callbacks have seen that epoch end.
+        if self.on_epoch is not None and trainer.is_global_zero:
+            for record in pl_module.history[self.passed :]:
+                self.on_epoch({**record, "member": self.member} if self.member else record)
+            self.passed = len(pl_module.history)
+
+    def on_train_end(self, trainer: pl.Trainer, pl_module: Any) -> None:
+        self.on_train_epoch_start(trainer, pl_module)
         if trainer.is_global_zero:
             self.path.write_text(json.dumps(pl_module.history))
 
@@ -154,26 +217,8 @@ class _KeepBest(pl.Callback):
         if self.weights is not None:
             pl_module.load_state_dict(self.weights)
 
+    def state_dict(self) -> dict[str, Any]:
+        return {"loss": self.loss, "weights": self.weights}
 
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch inside the block, and give the caller's CPU generator back afterwards."""
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
-        yield
-
-
-@contextmanager
-def quiet_lightning() -> Iterator[None]:
-    """Silence advice that would be repeated for every fold."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
-    levels = [logger.level for logger in loggers]
-    try:
-        for logger in loggers:
-            logger.setLevel(logging.ERROR)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.loss, self.weights = state_dict["loss"], state_dict["weights"]

@@ -1,7 +1,22 @@
 """The config sections that say what is trained, and how. None means the model's own default."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+
+class Given(str):
+    """A logger or callback from Python. It reads as its class's name, which is what is stored."""
+
+    object: Any
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        name = cls(f"<{type(given).__name__}>")
+        name.object = given
+        return name
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
 
 
 @dataclass
@@ -93,6 +108,11 @@ class OptimSettings:
     def needs_validation(self) -> bool:
         return bool(self.patience) or self.schedule == "plateau"
 
+    def of_module(self) -> dict[str, Any]:
+        """As the LightningModules take them."""
+        rates = {"lr": self.lr, "weight_decay": self.weight_decay}
+        return {"optimizer": self.name, **rates, "schedule": self.schedule}
+
 
 @dataclass
 class TrainingPlan:
@@ -104,6 +124,11 @@ class TrainingPlan:
     model: ModelSettings
     optim: OptimSettings
     trainer: dict[str, Any]
+
+    def storable(self) -> "TrainingPlan":
+        """Without loggers and callbacks, which no checkpoint can hold."""
+        kept = {k: v for k, v in self.trainer.items() if k not in ("logger", "callbacks")}
+        return replace(self, trainer=kept)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "TrainingPlan":

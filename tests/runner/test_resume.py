@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack, suppress
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from filelock import FileLock
@@ -19,6 +20,7 @@ from eegdl.cli import main
 from eegdl.runner import fold
 from eegdl.runner import jobs as execution
 from eegdl.runner.cluster import slurm_arguments
+from eegdl.runner.progress import Display
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 COMMAND = [sys.executable, "-m", "eegdl", "train"]
@@ -208,7 +210,14 @@ def test_the_slurm_job_script():
 def test_two_process_ddp_counts_each_trial_once(tmp_path, monkeypatch):
     monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
     monkeypatch.setenv("MASTER_ADDR", "127.0.0.1")
+    # Inside an allocation of one task, whose ranks are not those of the fit's processes.
+    slurm = {"JOB_NAME": "train", "JOB_ID": "7", "NTASKS": "1", "NODELIST": "127.0.0.1"}
+    for name, value in {**slurm, "PROCID": "0", "LOCALID": "0", "NODEID": "0"}.items():
+        monkeypatch.setenv(f"SLURM_{name}", value)
+    heard = []
+    monkeypatch.setattr(Display, "epoch", lambda _, key, name, record, n: heard.append(record))
     trainer = {"accelerator": "cpu", "devices": 2, "strategy": "ddp", "max_epochs": 25}
+    trainer |= {"logger": "csv"}
     explain = {"methods": ["deeplift"], "trials": "all", "max_trials": 99}
     trials = planted(90, amplitude=4)
     run = eegdl.train(
@@ -217,12 +226,16 @@ def test_two_process_ddp_counts_each_trial_once(tmp_path, monkeypatch):
         split={"test": [2], "validation": 0.2},
         trainer=trainer,
         explain=explain,
+        optim={"batch_size": 32},
         out=tmp_path,
     )
     assert (
         run.predictions.trial.tolist() == list(range(45, 90)) and run.metrics["n_explained"] == 45
     )
-    assert run.metrics["accuracy"] > 0.85
+    assert run.metrics["accuracy"] > 0.85 and heard[0]["epoch"] == 1
+    # Shared between two, the 36 training trials take one step an epoch, where one takes two.
+    logged = pd.read_csv(next(tmp_path.glob("folds/*/logs/*/metrics.csv")))
+    assert logged.step.max() == 24
     np.testing.assert_allclose(
         eegdl.load(tmp_path).predict_proba(trials.X[45:])[:, 1], run.predictions.p_on, atol=1e-6
     )
