@@ -20,7 +20,8 @@ from eegdl.models.wrappers import has_gradients
 from eegdl.plots import relevance as plots
 from eegdl.report.page import Page
 from eegdl.results.joined import Results
-from eegdl.training.fitting import devices_of, fit
+from eegdl.training.fits import devices_of
+from eegdl.training.fitting import fit
 from eegdl.training.settings import ModelSettings, OptimSettings
 
 _TOP = 10

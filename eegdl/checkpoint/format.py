@@ -15,7 +15,7 @@ from eegdl.errors import InputError, listing
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.wrappers import Ensemble
 from eegdl.training.assembly import assemble
-from eegdl.training.fitting import seeded
+from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.cleaning.eyes import EyeRemoval
 from eegdl.transforms.pipeline import InputPipeline

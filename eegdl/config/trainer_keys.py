@@ -11,10 +11,10 @@ from torch import nn
 from eegdl.errors import InputError, check_choice
 from eegdl.models import registry
 from eegdl.training.devices import Devices, check_can_spawn
-from eegdl.training.fitting import make_trainer
 from eegdl.training.logs import LogPlace, check_logging, for_one_fit
 from eegdl.training.process_state import kept_flags, quiet_lightning
 from eegdl.training.settings import TrainingPlan
+from eegdl.training.trainers import make_trainer
 
 # The value that means what eegdl does anyway, and why there is no other.
 _FIXED = {

@@ -24,6 +24,7 @@ class ModelSpec:
     ``analysis`` names the module of ``eegdl.analyses`` with its own metrics and report section.
     ``against_oversampling`` is why it cannot train on synthetic trials, if so.
     ``baseline_for`` are the kinds of data on which it is the classical control.
+    ``stacks`` says that ``models.stacked`` can train several of it in one pass.
     """
 
     factory: str | Callable[..., Any]
@@ -36,6 +37,7 @@ class ModelSpec:
     analysis: str | None = None
     against_oversampling: str | None = None
     baseline_for: tuple[str, ...] = ()
+    stacks: bool = False
 
     def constructor(self) -> Callable[..., Any]:
         if not isinstance(self.factory, str):
@@ -58,17 +60,18 @@ def _on_signals(factory: str, **settings: Any) -> ModelSpec:
 
 
 _MODELS: dict[str, ModelSpec] = {
-    "eegnet": ModelSpec("eegnet:EEGNet", recipes.eegnet),
+    "eegnet": ModelSpec("eegnet:EEGNet", recipes.eegnet, stacks=True),
     "eegnet3d": ModelSpec(
         "eegnet3d:EEGNet3D",
         recipes.eegnet3d,
         signals_only=True,
         for_some_channels={"allow_missing": True},
+        stacks=True,
     ),
     "deep-scu": ModelSpec("deep_scu:DeepSCU"),
     "podnet": ModelSpec("podnet:PodNet"),
-    "mlp": _on_features("mlp:MLP"),
-    "vaf": _on_features("vaf:VAFNet", analysis="learned_activations"),
+    "mlp": _on_features("mlp:MLP", stacks=True),
+    "vaf": _on_features("vaf:VAFNet", analysis="learned_activations", stacks=True),
     "beta-vae": ModelSpec(
         "beta_vae:BetaVAE", recipes.autoencoder, kind="autoencoder", analysis="latents"
     ),

@@ -6,7 +6,7 @@ from typing import Any, Self, TypedDict
 
 from eegdl.arrays import Array, State
 from eegdl.errors import InputError
-from eegdl.training.fitting import History
+from eegdl.training.base_module import History
 
 # Format 1 differs only in its findings, which lack what importances are estimated from.
 FORMAT = 2

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from eegdl.errors import InputError
-from eegdl.results.fold import Failure, Outcome
+from eegdl.results.fold import Failure
 from eegdl.results.study import Prepared
 from eegdl.runner.cluster_post import ClusterPost
-from eegdl.runner.workers import ONE_THREAD, InProcess, Work, attempt
+from eegdl.runner.workers import ONE_THREAD, Done, InProcess, Work, attempt
 
 SLURM = "slurm"
 _CONNECT_SECONDS = 10
@@ -38,7 +38,7 @@ class Cluster(InProcess):
             from distributed import Client
         except ImportError as error:
             raise InputError('--cluster needs Dask: pip install ".[cluster]"') from error
-        self.jobs = None
+        self.jobs, self.n_jobs = None, n_jobs
         self.sent: dict[int, tuple[Prepared, Any]] = {}
         if address == SLURM:
             self.jobs = _submit(SLURMCluster, slurm, n_jobs)
@@ -49,12 +49,12 @@ class Cluster(InProcess):
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
 
-    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Done]]:
         from distributed import KilledWorker, as_completed
 
         futures = {
-            self.client.submit(_attempt, self._shared(prepared), _Opaque(task), pure=False): index
-            for index, (prepared, task) in enumerate(work)
+            self.client.submit(_attempt, self._shared(prepared), _Opaque(tasks), pure=False): index
+            for index, (prepared, tasks) in enumerate(work)
         }
         for future in as_completed(list(futures), loop=self.client.loop):
             try:
@@ -65,6 +65,10 @@ class Cluster(InProcess):
                 outcome = Failure.of(error)
             yield futures.pop(future), outcome
             future.release()
+
+    def n_workers(self) -> int:
+        # SLURM's jobs may still be queued, and a scheduler's workers may be yet to come.
+        return (0 if self.jobs else len(self.client.nthreads())) or self.n_jobs
 
     def post(self) -> ClusterPost:
         return ClusterPost(self.client)
@@ -119,5 +123,5 @@ def _data(prepared: _Opaque) -> _Opaque:
     return prepared
 
 
-def _attempt(prepared: _Opaque, task: _Opaque) -> _Opaque:
-    return _Opaque(attempt(prepared.content, task.content))
+def _attempt(prepared: _Opaque, tasks: _Opaque) -> _Opaque:
+    return _Opaque(attempt(prepared.content, tasks.content))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from eegdl.runner.epochs import EpochStream, FileShelf, Post
-from eegdl.training.fitting import History
+from eegdl.training.base_module import History
 from eegdl.training.resuming import Shelf
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from eegdl.checkpoint import storage
 from eegdl.errors import InputError
 from eegdl.files import write_file
-from eegdl.training.fitting import History, Record
+from eegdl.training.base_module import History, Record
 from eegdl.training.resuming import Shelf
 
 SEND_SECONDS = 1.0

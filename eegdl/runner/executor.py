@@ -12,7 +12,7 @@ from eegdl.runner.jobs import Job
 from eegdl.runner.progress import Display
 from eegdl.runner.rounds import Rounds
 from eegdl.runner.workers import InProcess
-from eegdl.training.fitting import History
+from eegdl.training.base_module import History
 
 _SLURM_JOBS = 16
 

@@ -19,9 +19,11 @@ from eegdl.explain.grading.grader import checked_units
 from eegdl.results.fold import Failure, FoldResult
 from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.devices import Devices
-from eegdl.training.fitting import data_module, devices_of, fit, make_trainer
+from eegdl.training.fits import devices_of
+from eegdl.training.fitting import data_module, fit
 from eegdl.training.modules import Classifier
 from eegdl.training.process_state import quiet_lightning, seeded
+from eegdl.training.trainers import make_trainer
 from eegdl.transforms.pipeline import InputPipeline
 
 _TRACE = "explanation-error.txt"

@@ -3,13 +3,13 @@
 import threading
 import time
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -22,18 +22,21 @@ from eegdl.config.schema import Config
 from eegdl.evaluation.splitting.folds import Fold
 from eegdl.models import registry
 from eegdl.models.registry import ModelSpec
-from eegdl.results.fold import FoldResult
+from eegdl.results.fold import FoldResult, Search
 from eegdl.results.study import Prepared
 from eegdl.runner.checkpoints import checkpoint_of
 from eegdl.runner.controls import run_controls
 from eegdl.runner.explanations import explained
 from eegdl.runner.eyes import without_eyes
+from eegdl.training.base_module import History
 from eegdl.training.datamodule import EEGDataModule
-from eegdl.training.fitting import History, Watch, data_module, devices_of, fit
+from eegdl.training.fits import Fit, Watch, devices_of
+from eegdl.training.fitting import data_module, fit_all
 from eegdl.training.inference import probabilities
 from eegdl.training.logs import FOLDER, writes_logs
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import start_from
+from eegdl.transforms.cleaning.eyes import EyeRemoval
 
 # Seeds and thread counts belong to the process, so a cluster's threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -65,75 +68,108 @@ class FoldTask:
 
 
 def run_fold(prepared: Prepared, task: FoldTask) -> FoldResult:
-    registry.adopt(task.models)
-    if task.labels is not None:
-        prepared = prepared.with_labels(task.labels)
-    with _ONE_AT_A_TIME, _threads(task.all_threads):
-        try:
-            return _run_remotely(prepared, task) if task.is_remote else _run(prepared, task)
-        finally:
-            if torch.cuda.is_initialized():
-                # Other workers may share this GPU.
-                torch.cuda.empty_cache()
+    return run_folds(prepared, [task])[0]
 
 
-def _run_remotely(prepared: Prepared, task: FoldTask) -> FoldResult:
-    if task.watch.logs is None or not writes_logs(task.config.trainer):
-        return _run(prepared, task)
-    with TemporaryDirectory(prefix="eegdl-") as scratch:
-        logs = replace(task.watch.logs, folder=Path(scratch, FOLDER))
-        result = _run(prepared, replace(task, watch=replace(task.watch, logs=logs)))
-        for path in filter(Path.is_file, logs.folder.rglob("*")):
-            result.files[path.relative_to(scratch).as_posix()] = path.read_bytes()
+def run_folds(prepared: Prepared, tasks: Sequence[FoldTask]) -> list[FoldResult]:
+    """The folds share nothing but the passes of their networks."""
+    registry.adopt(tasks[0].models)
+    with _ONE_AT_A_TIME, _threads(tasks[0].all_threads), ExitStack() as stack:
+        stack.callback(_free_gpu)
+        tasks = [_with_local_logs(task, stack) for task in tasks]
+        started = time.perf_counter()
+        folds = [_Untrained.of(prepared, task) for task in tasks]
+        trained = fit_all([fold.fit for fold in folds])
+        seconds = (time.perf_counter() - started) / len(tasks)
+        return [fold.result(*each, seconds) for fold, each in zip(folds, trained, strict=True)]
+
+
+def _free_gpu() -> None:
+    # Other workers may share it.
+    if torch.cuda.is_initialized():
+        torch.cuda.empty_cache()
+
+
+def _with_local_logs(task: FoldTask, stack: ExitStack) -> FoldTask:
+    if not task.is_remote or task.watch.logs is None or not writes_logs(task.config.trainer):
+        return task
+    scratch = stack.enter_context(TemporaryDirectory(prefix="eegdl-"))
+    logs = replace(task.watch.logs, folder=Path(scratch, FOLDER))
+    return replace(task, watch=replace(task.watch, logs=logs))
+
+
+def _remote_logs(task: FoldTask) -> dict[str, bytes]:
+    if not task.is_remote or task.watch.logs is None or not writes_logs(task.config.trainer):
+        return {}
+    folder = task.watch.logs.folder
+    paths = filter(Path.is_file, folder.rglob("*"))
+    return {path.relative_to(folder.parent).as_posix(): path.read_bytes() for path in paths}
+
+
+@dataclass
+class _Untrained:
+    """A fold with all settled that comes before its fit."""
+
+    task: FoldTask
+    prepared: Prepared
+    fit: Fit
+    pretrained: Checkpoint | None
+    eyes: EyeRemoval | None
+    search: Search | None
+
+    @classmethod
+    def of(cls, prepared: Prepared, task: FoldTask) -> Self:
+        config, fold, search, eyes = task.config, task.fold, None, None
+        if task.labels is not None:
+            prepared = prepared.with_labels(task.labels)
+        if config.data.eyes:
+            prepared, fold, eyes = without_eyes(prepared, fold, task.seed)
+        pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
+        fit_of = partial(_fit_of, pretrained, config.transfer.layers == "head")
+        plan = config.plan()
+        if config.tune.space:
+            from eegdl.runner.tuning import tune
+
+            # The search is handed the training side alone, so it cannot read a test trial.
+            inner = prepared[np.union1d(fold.train, fold.validation)]
+            plan, search = tune(
+                inner, config, lambda *each: fit_all([fit_of(*each)])[0], task.seed, task.journal
+            )
+        fit = fit_of(data_module(prepared.trials, fold, plan, task.seed), plan, task.seed)
+        return cls(task, prepared, replace(fit, watch=task.watch), pretrained, eyes, search)
+
+    def result(self, network: nn.Module, history: History, seconds: float) -> FoldResult:
+        task, config, data, plan = self.task, self.task.config, self.fit.data, self.fit.plan
+        result = predictions(network, data)
+        result.seconds, result.history, result.tuning = seconds, history, self.search
+        if self.eyes is not None and self.eyes.does_nothing:
+            result.notes.append("ICA found no eye component, so nothing was removed.")
+        result.device = device_facts(plan)
+        if task.whole:
+            checkpoint = checkpoint_of(self.prepared, data, plan, network, self.pretrained)
+            checkpoint.eyes = self.eyes
+            result.checkpoint = replace(checkpoint, plan=plan.storable()).to_bytes()
+            if task.explains:
+                result = explained(result, checkpoint, data, config, task.seed, may_fail=True)
+            if config.evaluate.controls and len(data.fold.test):
+                result.controls, notes = run_controls(self.prepared, data.fold, config, task.seed)
+                result.notes += notes
+        result.files |= _remote_logs(task)
         return result
 
 
-def _run(prepared: Prepared, task: FoldTask) -> FoldResult:
-    config, fold, started = task.config, task.fold, time.perf_counter()
-    plan, search, eyes, notes = config.plan(), None, None, []
-    if config.data.eyes:
-        prepared, fold, eyes = without_eyes(prepared, fold, task.seed)
-        notes += ["ICA found no eye component, so nothing was removed."] * eyes.does_nothing
-    pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
-    train = partial(_train, pretrained=pretrained, head_only=config.transfer.layers == "head")
-    if config.tune.space:
-        from eegdl.runner.tuning import tune
-
-        # The search is handed the training side alone, so it cannot read a test trial.
-        inner = prepared[np.union1d(fold.train, fold.validation)]
-        plan, search = tune(inner, config, train, task.seed, task.journal)
-    data = data_module(prepared.trials, fold, plan, task.seed)
-    network, history = train(data, plan, task.seed, watch=task.watch)
-    seconds = time.perf_counter() - started
-    result = replace(predictions(network, data), seconds=seconds, history=history, tuning=search)
-    result.notes += notes
-    result.device = device_facts(plan)
-    if task.whole:
-        checkpoint = checkpoint_of(prepared, data, plan, network, pretrained)
-        checkpoint.eyes = eyes
-        result.checkpoint = replace(checkpoint, plan=plan.storable()).to_bytes()
-        if task.explains:
-            result = explained(result, checkpoint, data, config, task.seed, may_fail=True)
-        if config.evaluate.controls and len(fold.test):
-            result.controls, notes = run_controls(prepared, fold, config, task.seed)
-            result.notes += notes
-    return result
-
-
-def _train(
+def _fit_of(
+    pretrained: Checkpoint | None,
+    head_only: bool,
     data: EEGDataModule,
     plan: TrainingPlan,
     seed: int,
-    pretrained: Checkpoint | None,
-    head_only: bool,
-    watch: Watch | None = None,
-) -> tuple[nn.Module, History]:
+) -> Fit:
     if pretrained is None:
-        return fit(data, plan, seed, watch=watch)
+        return Fit(data, plan, seed)
     data.pipeline.take_features_of(pretrained.pipeline)
     same_classes = pretrained.pipeline.layout.classes == data.trials.classes
-    start = partial(start_from, pretrained.network, same_classes, head_only)
-    return fit(data, plan, seed, start, watch)
+    return Fit(data, plan, seed, partial(start_from, pretrained.network, same_classes, head_only))
 
 
 def device_facts(plan: TrainingPlan) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 from eegdl.results.fold import FoldResult, Outcome
-from eegdl.training.fitting import Record
+from eegdl.training.base_module import Record
 
 # A fit gets a line of its own once it has run for this long.
 LONG_SECONDS = 3.0

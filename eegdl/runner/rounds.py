@@ -5,17 +5,19 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 
-from eegdl.results.fold import FoldResult, Outcome
+from eegdl.results.fold import Failure, FoldResult, Outcome
 from eegdl.runner.epochs import Post, listening
 from eegdl.runner.explanations import failure_note, is_explained
 from eegdl.runner.fold import FoldTask, device_facts
+from eegdl.runner.groups import groups_of
 from eegdl.runner.jobs import SAVED_EPOCH, Job
 from eegdl.runner.placement import Placement, place
 from eegdl.runner.progress import Display
 from eegdl.runner.workers import InProcess, Processes
 from eegdl.training import logs
+from eegdl.training.base_module import History
 from eegdl.training.devices import Devices
-from eegdl.training.fitting import History, Watch, devices_of
+from eegdl.training.fits import Watch, devices_of
 
 
 @dataclass
@@ -31,7 +33,7 @@ class Rounds:
 
     def outcomes(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome]]:
         if self.cluster is not None:
-            yield from self._with_second_tries(jobs, Placement(0))
+            yield from self._with_second_tries(jobs, Placement(0), may_group=True)
             return
         by_device: dict[Devices, dict[int, Job]] = defaultdict(dict)
         for key, job in jobs.items():
@@ -41,15 +43,17 @@ class Rounds:
             fits = [(job.task.config.plan(), job.prepared.trials) for job in kinds]
             self.display.device(device_facts(fits[0][0]))
             placement = place(devices, fits, len(own), self.most_workers)
-            yield from self._with_second_tries(own, placement)
+            yield from self._with_second_tries(own, placement, may_group=True)
 
     def _with_second_tries(
-        self, jobs: dict[int, Job], placement: Placement
+        self, jobs: dict[int, Job], placement: Placement, may_group: bool = False
     ) -> Iterator[tuple[int, Outcome]]:
-        crowded, unexplained = {}, {}
-        for key, outcome in self._round(jobs, placement):
+        apart, crowded, unexplained = {}, {}, {}
+        for key, outcome in self._round(jobs, placement, may_group):
             job = jobs[key]
-            if isinstance(outcome, FoldResult):
+            if outcome is None:
+                apart[key] = job
+            elif isinstance(outcome, FoldResult):
                 if not job.task.explains:
                     outcome.notes.append(failure_note("The explanations", "Their worker died."))
                 yield key, outcome
@@ -59,12 +63,17 @@ class Rounds:
                 unexplained[key] = replace(job, task=replace(job.task, explains=False))
             else:
                 yield key, outcome
+        if apart:
+            yield from self._with_second_tries(apart, placement)
         if crowded:
             yield from self._with_second_tries(crowded, placement.unshared())
         if unexplained:
             yield from self._with_second_tries(unexplained, placement)
 
-    def _round(self, jobs: dict[int, Job], placement: Placement) -> Iterator[tuple[int, Outcome]]:
+    def _round(
+        self, jobs: dict[int, Job], placement: Placement, may_group: bool
+    ) -> Iterator[tuple[int, Outcome | None]]:
+        """None for the members of a group that failed, since any one of them may be at fault."""
         with ExitStack() as stack:
             pool = self.cluster or stack.enter_context(closing(self._pool(placement, len(jobs))))
             # Only now, since workers are forked before this process has other threads.
@@ -72,11 +81,18 @@ class Rounds:
             self.display.start()
             post = stack.enter_context(closing(pool.post()))
             stack.enter_context(listening(post, self.deliver))
-            keys = list(jobs)
-            work = [(jobs[key].prepared, self._task(key, jobs[key], post)) for key in keys]
-            for index, outcome in pool.run(work):
-                post.forget(keys[index])
-                yield keys[index], outcome
+            groups = groups_of(jobs, pool.n_workers()) if may_group else [[key] for key in jobs]
+            work = [
+                (jobs[keys[0]].prepared, [self._task(key, jobs[key], post) for key in keys])
+                for keys in groups
+            ]
+            for index, done in pool.run(work):
+                for member, key in enumerate(groups[index]):
+                    if isinstance(done, Failure) and len(groups[index]) > 1:
+                        yield key, None
+                    else:
+                        post.forget(key)
+                        yield key, done if isinstance(done, Failure) else done[member]
 
     def _pool(self, placement: Placement, n_jobs: int) -> InProcess:
         if placement.workers == 1:

@@ -25,8 +25,9 @@ from eegdl.evaluation.splitting.folds import ACROSS_SUBJECTS, Fold, make_folds
 from eegdl.results.fold import Search
 from eegdl.results.study import Prepared
 from eegdl.runner.search_space import as_settings, distributions, grid_of, grid_point, suggest
+from eegdl.training.base_module import History
 from eegdl.training.datamodule import EEGDataModule
-from eegdl.training.fitting import History, data_module
+from eegdl.training.fitting import data_module
 from eegdl.training.inference import probabilities
 from eegdl.training.settings import TrainingPlan
 

@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eegdl.results.fold import Failure, Outcome
+from eegdl.results.fold import Failure, FoldResult
 from eegdl.results.study import Prepared
 from eegdl.runner.epochs import Post
 from eegdl.transforms.rows import LARGEST_COPY
@@ -29,18 +29,21 @@ from eegdl.transforms.rows import LARGEST_COPY
 if TYPE_CHECKING:
     from eegdl.runner.fold import FoldTask
 
-Work = tuple[Prepared, "FoldTask"]
+Tasks = Sequence["FoldTask"]
+Work = tuple[Prepared, Tasks]
+# A group of folds succeeds or fails as one.
+Done = list[FoldResult] | Failure
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ATTEMPTS = 2
 
 
-def attempt(prepared: Prepared, task: "FoldTask") -> Outcome:
-    """One fold's result, or why there is none. A failure must not stop the other folds."""
-    from eegdl.runner.fold import run_fold
+def attempt(prepared: Prepared, tasks: Tasks) -> Done:
+    """The folds' results, or why there are none. A failure must not stop the other folds."""
+    from eegdl.runner.fold import run_folds
 
     try:
-        return run_fold(prepared, task)
+        return run_folds(prepared, tasks)
     except Exception as error:
         return Failure.of(error)
 
@@ -50,10 +53,13 @@ class InProcess:
 
     is_local = True
 
-    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Done]]:
         """Each piece's index and outcome, in the order in which they finish."""
-        for index, (prepared, task) in enumerate(work):
-            yield index, attempt(prepared, task)
+        for index, (prepared, tasks) in enumerate(work):
+            yield index, attempt(prepared, tasks)
+
+    def n_workers(self) -> int:
+        return 1
 
     def post(self) -> Post:
         """A way for its workers to reach this process while they work."""
@@ -73,7 +79,7 @@ class Processes(InProcess):
         may_fork = may_fork and not gpus and _is_safe_to_fork()
         self.executors = [self._start(slot, may_fork) for slot in range(count)]
 
-    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Done]]:
         waiting, idle = deque(range(len(work))), list(range(len(self.executors)))
         running: dict[Future[Any], tuple[int, int]] = {}
         deaths = [0] * len(work)
@@ -94,7 +100,7 @@ class Processes(InProcess):
             except BrokenExecutor:
                 self._restart(slot)
                 deaths[index] += 1
-                if deaths[index] < _ATTEMPTS:
+                if deaths[index] < _ATTEMPTS and len(work[index][1]) == 1:
                     waiting.appendleft(index)
                 else:
                     outcome = Failure(
@@ -106,6 +112,9 @@ class Processes(InProcess):
             hand_out()
             if outcome is not None:
                 yield index, outcome
+
+    def n_workers(self) -> int:
+        return len(self.executors)
 
     def close(self) -> None:
         for executor in self.executors:
@@ -140,7 +149,7 @@ class Processes(InProcess):
         self.executors[slot].shutdown(kill_workers=True)
         self.executors[slot] = self._start(slot, may_fork=False)
 
-    def _submit(self, slot: int, prepared: Prepared, task: "FoldTask") -> Future[Any]:
+    def _submit(self, slot: int, prepared: Prepared, tasks: Tasks) -> Future[Any]:
         if id(prepared) not in self.stored:
             path = self.scratch / f"{len(self.stored)}.npy"
             np.save(path, prepared.trials.X)
@@ -150,7 +159,7 @@ class Processes(InProcess):
             # The object is kept, so that its id is not given to another.
             self.stored[id(prepared)] = prepared, path
         light = replace(prepared, trials=replace(prepared.trials, X=np.zeros(0)))
-        arguments = (light, self.stored[id(prepared)][1], task)
+        arguments = (light, self.stored[id(prepared)][1], tasks)
         try:
             return self.executors[slot].submit(_attempt_on_file, *arguments)
         except BrokenExecutor:
@@ -158,10 +167,10 @@ class Processes(InProcess):
             return self.executors[slot].submit(_attempt_on_file, *arguments)
 
 
-def _attempt_on_file(light: Prepared, path: Path, task: "FoldTask") -> Outcome:
+def _attempt_on_file(light: Prepared, path: Path, tasks: Tasks) -> Done:
     # Mapped, so that all workers read the same pages of memory.
     X = np.asarray(np.load(path, mmap_mode="r"))
-    return attempt(replace(light, trials=replace(light.trials, X=X)), task)
+    return attempt(replace(light, trials=replace(light.trials, X=X)), tasks)
 
 
 def _import_libraries() -> None:

@@ -17,6 +17,8 @@ from eegdl.models.wrappers import call_hook, plain_networks
 from eegdl.training.blueprints import blueprint_of, lightning_checkpoint, network_from
 
 Batch = Sequence[Tensor]
+Record = dict[str, float]
+History = list[Record]
 _OPTIMISERS = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
 _SCHEDULES = ("one-cycle", "cosine", "plateau", "constant")
 
@@ -42,7 +44,7 @@ class BaseModule(pl.LightningModule):
         self.network = network_from(network) if isinstance(network, Mapping) else network
         self.optimizer, self.schedule = optimizer, schedule
         self.lr, self.weight_decay = lr, weight_decay
-        self.history: list[dict[str, float]] = []
+        self.history: History = []
         self._validation: dict[str, float] = {}
         self._records: dict[str, list[tuple[Tensor, int]]] = defaultdict(list)
         self._resumed: dict[str, Tensor] | None = None

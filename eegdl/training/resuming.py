@@ -50,7 +50,7 @@ class SavedFit:
         if own["signature"] == self.signature:
             self.finished, self.checkpoint = own["finished"], content
 
-    def add_finished(self, network: nn.Module, history: list[dict[str, float]]) -> None:
+    def add_finished(self, network: nn.Module, history: list[Any]) -> None:
         self.finished.append({"weights": network.state_dict(), "history": history})
         self.checkpoint = None
 

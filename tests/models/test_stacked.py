@@ -1,4 +1,4 @@
-"""A stack of networks against each of them alone, which test_fast_networks holds to plain layers."""
+"""A stack against its networks alone, which test_fast_networks holds to the plain layers."""
 
 import copy
 

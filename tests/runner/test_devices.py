@@ -19,7 +19,7 @@ from eegdl.runner import explanations, placement, rounds
 from eegdl.runner.placement import Placement
 from eegdl.runner.planning import Planner
 from eegdl.training.devices import Devices
-from eegdl.training.fitting import devices_of
+from eegdl.training.fits import devices_of
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 GB = 2**30

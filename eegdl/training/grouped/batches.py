@@ -39,17 +39,18 @@ class GroupBatches:
         self.is_ragged = any(len(s.y) < self.width * s.n_batches for s in streams)
         self.X: Tensor | None = None
         if not any(isinstance(X, Rows) for X in inputs):
-            self.X = self._placed(inputs[0] if len(inputs) == 1 else np.concatenate(inputs))
+            # The members of an ensemble read one copy.
+            distinct = {id(X): X for X in inputs}
+            firsts = dict(zip(distinct, np.cumsum([0, *map(len, distinct.values())]), strict=False))
+            self.firsts = np.array([[firsts[id(X)]] for X in inputs])
+            self.X = self._placed(_joined(list(distinct.values())))
 
     def draw(self, number: int, n_epochs: int) -> None:
         """Make the steps of a round ready."""
         each, self.bits = zip(*(s.round(number, n_epochs) for s in self.streams), strict=True)
         self.host = host = Draws(*map(self._side_by_side, zip(*each, strict=True)))
         places = np.arange(len(each) * self.width).reshape(-1, self.width)
-        if self.X is None:
-            row = places
-        else:
-            row = host.row + np.cumsum([0, *map(len, self.inputs[:-1])])[:, None]
+        row = places if self.X is None else host.row + self.firsts
         # From here on `start` counts from the start of the data, and `partner` of the step.
         start = row * np.prod(self.inputs[0].shape[1:]) + host.start
         counted = host._replace(start=start, partner=host.partner + places[:, :1])
@@ -87,7 +88,7 @@ class GroupBatches:
         if self.X is not None:
             return self.X
         parts = [X[rows] for X, rows in zip(self.inputs, self.host.row[index], strict=True)]
-        return self._placed(parts[0] if len(parts) == 1 else np.concatenate(parts))
+        return self._placed(_joined(parts))
 
     def _crops(self, X: Tensor, starts: Tensor) -> Tensor:
         n_chans, n_times = X.shape[1:]
@@ -99,6 +100,10 @@ class GroupBatches:
         # Other devices may copy such a view whole before they select from it.
         within = torch.arange(n_chans * n_times, device=X.device).view(n_chans, n_times)
         return X.flatten()[starts[:, None, None] + within[:, : self.length]]
+
+
+def _joined(arrays: Sequence[Array]) -> Array:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _augmented(x: Tensor, present: Tensor, own: Tensor, other: Tensor, partner: Tensor) -> Tensor:
