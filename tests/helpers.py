@@ -1,6 +1,7 @@
 """Small data with a known signal, and ways to run a study without its report."""
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 from eegdl.checkpoint.format import Checkpoint
@@ -75,3 +76,9 @@ def noise(rng, *shape):
 
 def warned(metrics, words):
     return any(words in warning for warning in metrics["warnings"])
+
+
+def same_predictions(one, other):
+    """To within the rounding that comes of training beside other folds."""
+    pd.testing.assert_frame_equal(one, other, rtol=0, atol=2e-3)
+    return True

@@ -13,9 +13,7 @@ import torch
 
 from eegdl.config.checks import checked_model
 from eegdl.data.trials import Trials
-from eegdl.models import registry
 from eegdl.training.devices import Devices
-from eegdl.training.grouped.limits import GPU_BYTES
 from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.rows import LARGEST_COPY
@@ -94,8 +92,7 @@ def memory_of_fit(plan: TrainingPlan, trials: Trials) -> float:
     batch = sum(kept) / 2 * min(plan.optim.batch_size or 32, len(trials))
     data = min(trials.X.nbytes, 3 * LARGEST_COPY)
     # Weights come with a gradient, two moments and a best copy; activations with their gradients.
-    stacked = GPU_BYTES * registry.lookup(str(plan.model.name)).stacks
-    return _OVERHEAD + data + max(5 * weights + 3 * batch, stacked)
+    return _OVERHEAD + data + 5 * weights + 3 * batch
 
 
 def _free_memory(number: int) -> float:

@@ -98,8 +98,12 @@ class SaveEpochs(pl.Callback):
             "random": random_states(_gpu_of(pl_module)),
         }
         # With this epoch counted as begun, Lightning would resume it with no batches left.
-        for count in checkpoint["loops"]["fit_loop"]["epoch_progress"].values():
+        loop = checkpoint["loops"]["fit_loop"]
+        for count in loop["epoch_progress"].values():
             count["ready"] = count["started"]
+        # Under max_steps it would also take the last epoch's batches for this one's.
+        batches = loop["epoch_loop.batch_progress"]
+        batches.update(current=dict.fromkeys(batches["current"], 0), is_last_batch=False)
 
 
 def _gpu_of(module: pl.LightningModule) -> list[torch.device]:

@@ -152,7 +152,8 @@ def test_a_worker_that_dies_explaining_still_gives_its_model(tmp_path, monkeypat
     class Dying(rounds.InProcess):
         def run(self, work):
             for index, outcome in super().run(work):
-                yield index, Failure("", worker_died=True) if work[index][1].explains else outcome
+                dies = work[index][1][0].explains
+                yield index, Failure("", worker_died=True) if dies else outcome
 
     monkeypatch.setattr(rounds, "InProcess", Dying)
     run = eegdl.train(QUICK, {"explain.methods": ["saliency"]}, trials=planted(), out=tmp_path)

@@ -62,6 +62,7 @@ def kill():
     ("settings", "stop_at", "redone"),
     [
         ({}, 4, "3 4 5"),
+        ({"trainer.max_epochs": -1, "trainer.max_steps": 18}, 4, "3 4 5"),
         ({"model.ensemble": 3, "model.name": "vaf"}, 9, "2 3 4 5 0 1 2 3 4 5"),
         ({"optim.patience": 30, "optim.schedule": "plateau", "optim.lr": 0.5}, 5, "4 5"),
         ({"model.name": "beta-vae"}, 3, "2 3 4 5"),
@@ -73,7 +74,7 @@ def test_a_stopped_fit_ends_as_if_it_had_not_been(settings, stop_at, redone, tmp
     def train(out, *layers):
         return eegdl.train(BASE, settings, *layers, trials=planted(), out=tmp_path / out)
 
-    whole = train("whole")
+    whole = train("whole", counting(tmp_path / "all"))
     monkeypatch.setattr(resuming, "SAVE_SECONDS", 0)
     with pytest.raises(Killed):
         train("stopped", counting(tmp_path / "first", stop_at, kill))
@@ -109,7 +110,7 @@ def test_a_cluster_hands_back_saved_epochs_and_logs(scheduler, tmp_path, monkeyp
         eegdl.train(BASE, counting(tmp_path / "first", 2, fail_once_saved), **given)
     run = eegdl.train(BASE, counting(tmp_path / "second"), **given)
     assert (tmp_path / "second").read_text().strip() == "1 2 3 4 5"
-    whole = eegdl.train(BASE, trials=planted(), out=tmp_path / "whole")
+    whole = eegdl.train(BASE, counting(tmp_path / "all"), trials=planted(), out=tmp_path / "whole")
     assert run.predictions.equals(whole.predictions) and list(
         out.glob("folds/*/logs/*/metrics.csv")
     )

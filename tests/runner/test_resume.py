@@ -13,7 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 from filelock import FileLock
-from helpers import QUICK, flags, planted, save
+from helpers import QUICK, flags, planted, same_predictions, save
 
 import eegdl
 from eegdl.cli import main
@@ -28,7 +28,10 @@ COMMAND = [sys.executable, "-m", "eegdl", "train"]
 
 @pytest.fixture(scope="module")
 def settings(tmp_path_factory):
-    path = save(planted(subjects=2), tmp_path_factory.mktemp("data") / "data.npz")
+    """The second subject's folds are a group of their own, which takes five times as long."""
+    trials = planted(200, subjects=2)
+    fewer = trials[(trials.subject == "s2") | (np.arange(400) % 5 == 0)]
+    path = save(fewer, tmp_path_factory.mktemp("data") / "data.npz")
     return {**QUICK, "data.path": path, "split.scheme": "run", "trainer.max_epochs": 40}
 
 
@@ -88,7 +91,7 @@ def test_a_stopped_run_goes_on_where_it_was(number, jobs, settings, expected, tm
         )
     before = finished(tmp_path)
     assert 0 < len(before) < 8
-    assert eegdl.train(settings, out=tmp_path).predictions.equals(expected)
+    assert same_predictions(eegdl.train(settings, out=tmp_path).predictions, expected)
     assert before.items() <= finished(tmp_path).items() and not list(tmp_path.rglob("*.partial"))
 
 
@@ -97,25 +100,25 @@ def test_a_dead_workers_fold_is_run_again(settings, expected, tmp_path):
         process = started(settings, tmp_path, stack, jobs=2)
         max(process.children(), key=lambda child: child.memory_info().rss).kill()
         process.communicate(timeout=240)
-    assert process.returncode == 0 and eegdl.Run(tmp_path).predictions.equals(expected)
+    assert process.returncode == 0 and same_predictions(eegdl.Run(tmp_path).predictions, expected)
 
 
 def test_one_failed_fold_is_reported_and_the_rest_finish(
     settings, expected, tmp_path, monkeypatch, capsys
 ):
-    def failing(prepared, task, run=fold.run_fold):
-        return 1 / 0 if task.fold.name == "s1_run-2" else run(prepared, task)
+    def failing(prepared, tasks, run=fold.run_folds):
+        return 1 / 0 if "s1_run-2" in [t.fold.name for t in tasks] else run(prepared, tasks)
 
     command = ["train", *flags({**settings, "out": tmp_path})]
     with monkeypatch.context() as patch:
-        patch.setattr(fold, "run_fold", failing)
+        patch.setattr(fold, "run_folds", failing)
         assert main(command) == 1
     assert (
         "s1_run-2: ZeroDivisionError" in capsys.readouterr().err
         and len(eegdl.Run(tmp_path).checkpoints) == 7
     )
     (tmp_path / "folds" / "s2_run-1" / "model.ckpt").write_bytes(b"damaged")
-    assert main(command) == 0 and eegdl.Run(tmp_path).predictions.equals(expected)
+    assert main(command) == 0 and same_predictions(eegdl.Run(tmp_path).predictions, expected)
     assert not list(tmp_path.rglob("error.txt")) and eegdl.load(tmp_path / "folds" / "s2_run-1")
 
 
@@ -132,7 +135,7 @@ def test_a_full_disk_loses_only_the_fold_being_written(
         assert main(command) == 1
     assert "No space left" in capsys.readouterr().err and not list(tmp_path.rglob("*.partial"))
     assert len(list(tmp_path.rglob("*.ckpt"))) == 6
-    assert main(command) == 0 and eegdl.Run(tmp_path).predictions.equals(expected)
+    assert main(command) == 0 and same_predictions(eegdl.Run(tmp_path).predictions, expected)
 
 
 def test_two_processes_cannot_write_one_folder(settings, tmp_path):
@@ -188,7 +191,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_predictions(
         monkeypatch.chdir(tmp_path)
         run = eegdl.train(settings, out="out", cluster=cluster.scheduler_address)
         assert len(cluster.scheduler.workers) == 1
-    assert run.predictions.equals(expected) and not list(elsewhere.rglob("*.ckpt"))
+    assert same_predictions(run.predictions, expected) and not list(elsewhere.rglob("*.ckpt"))
 
 
 def test_the_slurm_job_script():

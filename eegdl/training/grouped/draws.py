@@ -86,7 +86,7 @@ def _classmates(label: Array, n_labels: int, rng: np.random.Generator) -> tuple[
 
 def draw_kept(bits: np.random.BitGenerator, p: float, out: Array) -> float:
     """Fill ``out`` with whether dropout keeps a value, and return the factor of those kept."""
-    kind = np.dtype(np.uint8 if (p * 2**8).is_integer() else np.uint16)
+    kind = np.dtype(np.uint8 if p * 2**8 % 1 == 0 else np.uint16)
     levels = 2 ** (8 * kind.itemsize)
     dropped = round(p * levels)
     if dropped in (0, levels):
