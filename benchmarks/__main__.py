@@ -41,7 +41,7 @@ def main() -> None:
     everything = [*OPERATIONS, *studies.GROUPS]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=everything, default=everything)
-    parser.add_argument("--data", type=Path, help="PhysioNet's eegmmidb, for study and workers")
+    parser.add_argument("--data", type=Path, help="PhysioNet's eegmmidb, for the studies")
     parser.add_argument("--threads", type=int, nargs="+", default=sorted({1, os.cpu_count() or 1}))
     parser.add_argument("--repeats", type=int, default=3, help="of each whole command")
     options = parser.parse_args()

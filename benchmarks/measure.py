@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import psutil
 import torch
@@ -58,10 +59,12 @@ def peak_tensor_bytes(work: Work, device: torch.device) -> int:
     return peak
 
 
-def run_command(command: Sequence[str]) -> tuple[float, int, str]:
+def run_command(command: Sequence[str], **options: Any) -> tuple[float, int, str]:
     """Seconds, peak memory of all its processes with shared pages counted once, and output."""
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    process = psutil.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+    )
     while True:
         with suppress(subprocess.TimeoutExpired):
             output = process.communicate(timeout=0.5)[0]

@@ -132,28 +132,11 @@ def predictions(device: torch.device) -> Iterator[Case]:
 
 
 def alternatives(device: torch.device) -> Iterator[Case]:
-    """Ways to go faster that eegdl does not take, each against its plain step on 1 s crops."""
-
-    def network(copies: int = 1) -> nn.Module:
-        sizes = {
-            "n_chans": 21,
-            "n_times": 160,
-            "n_outputs": 4,
-            "kernel_length": 32,
-            "F1": 8 * copies,
-        }
-        return eegdl.models.build("eegnet", sfreq=SFREQ, **sizes).to(device)
-
+    """A way to go faster that eegdl does not take, against its plain step on 1 s crops."""
+    sizes = {"n_chans": 21, "n_times": 160, "n_outputs": 4, "kernel_length": 32}
+    compiled, plain = (eegdl.models.build("eegnet", sfreq=SFREQ, **sizes).to(device) for _ in "ab")
     x = torch.randn(30, 21, 160, device=device)
-    apart = [_step(network(), x) for _ in range(3)]
-    # One network with three times the filters shares even its input, so no grouping can beat it.
-    yield Case(
-        "three networks grouped, at best",
-        _step(network(3), x),
-        lambda: [step() for step in apart],
-        50,
-    )
-    yield Case("torch.compile", _step(torch.compile(network()), x), apart[0], 50)  # type: ignore[arg-type]
+    yield Case("torch.compile", _step(torch.compile(compiled), x), _step(plain, x), 50)  # type: ignore[arg-type]
 
 
 GROUPS = {

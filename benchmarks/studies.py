@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import run_command
+from benchmarks.release import against_release
 
 GB = 2**30
 _EPOCHS = "200"
@@ -32,6 +33,8 @@ def study(data: Path, repeats: int) -> Iterator[str]:
             "eegnet",
             "--explain.methods",
             "[]",
+            "--evaluate.controls",
+            "false",
             "--trainer.max_epochs",
             _EPOCHS,
         )
@@ -82,4 +85,4 @@ def growth(data: Path | None, repeats: int) -> Iterator[str]:
         yield f"| {n_trials:,} | {size / GB:.2f} | {seconds:.0f} | {peak / GB:.2f} |"
 
 
-GROUPS = {"study": study, "workers": workers, "growth": growth}
+GROUPS = {"release": against_release, "study": study, "workers": workers, "growth": growth}

@@ -8,6 +8,7 @@ import torch
 from helpers import QUICK, planted, same_predictions
 
 import eegdl
+from benchmarks.count_operations import operations
 from eegdl.config.layers import build_config
 from eegdl.runner import fold as folds
 from eegdl.runner.groups import groups_of
@@ -184,3 +185,8 @@ def test_superposing_keeps_each_classs_level_and_power_and_dropout_its_share():
         factors = step.input.dropout(p, 8, 20)
         assert (factors == 0).float().mean() == pytest.approx(p, abs=0.01)
         assert factors.mean() == pytest.approx(1, abs=0.015)
+
+
+def test_a_group_of_15_takes_far_fewer_operations_and_reads_nothing_back():
+    """A value read from the meta device would raise."""
+    assert operations(0) > 8 * operations(15) and operations(3) * 3 == operations(15) * 15

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from eegdl.arrays import Array
 from eegdl.models.stacked.base import StackedInput
@@ -19,6 +20,9 @@ class Step(NamedTuple):
     input: StackedInput
     label: Tensor
     weight: Tensor
+
+    def losses(self, logits: Tensor) -> Tensor:
+        return (F.cross_entropy(logits, self.label, reduction="none") * self.weight).sum(1)
 
 
 class GroupBatches:

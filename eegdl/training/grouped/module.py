@@ -5,7 +5,6 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 
 from eegdl.arrays import Array
 from eegdl.models.stacked.base import Stack
@@ -63,7 +62,7 @@ class GroupClassifier(BaseModule):
     def training_step(self, index: int) -> Tensor:
         step = self.batches.step(index)
         logits = self.network(step.input)
-        losses = (F.cross_entropy(logits, step.label, reduction="none") * step.weight).sum(1)
+        losses = step.losses(logits)
         self.outputs.append((losses.detach(), logits.detach()))
         return losses.sum()
 
