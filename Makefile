@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-gpu lint benchmark
 
 run: .venv/.installed
 	$(BIN)/python train.py $(ARGS)
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n auto $(ARGS)
+
+test-gpu: .venv/.installed-dev
+	$(BIN)/pytest -m cuda -rs tests/test_gpu.py $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

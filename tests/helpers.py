@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.signal import lfilter
+from torch import nn
 
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.config.layers import build_config
@@ -75,3 +76,15 @@ def noise(rng, *shape):
 
 def warned(metrics, words):
     return any(words in warning for warning in metrics["warnings"])
+
+
+class Recurrent(nn.Module):
+    """A user's network, with dropout between its layers."""
+
+    def __init__(self, n_chans, n_outputs):
+        super().__init__()
+        self.lstm = nn.LSTM(n_chans, 4, num_layers=2, dropout=0.5, batch_first=True)
+        self.dense = nn.Linear(4, n_outputs)
+
+    def forward(self, x):
+        return self.dense(self.lstm(x.mT[:, ::16])[0].mean(1))

@@ -65,6 +65,11 @@ class Analysis(Generic[Found]):
     needs_test_trials = True
     needs_labels = False
 
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"explain.{self.setting}" if self.setting else "The model's analysis"
+
     def is_wanted(self, config: Config) -> bool:
         return self.setting is None or bool(getattr(config.explain, self.setting))
 

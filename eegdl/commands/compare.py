@@ -86,14 +86,20 @@ def compare(*configs: Layer | None, trials: Any = None, **settings: Any) -> Outp
         names = list(dict.fromkeys(name for name, _ in runs))
         for (name, seed), run in runs.items():
             safe = re.sub(r"[^\w.=+-]+", "_", name)[:80]
-            run.begin(folder / "runs" / f"{names.index(name) + 1}_{safe}_seed-{seed}", held)
+            run.begin(
+                folder / "runs" / f"{names.index(name) + 1}_{safe}_seed-{seed}",
+                held,
+                is_alone=False,
+            )
         owner = {job: run for run in runs.values() for job in run.jobs}
 
         def track(job: Job, result: FoldResult) -> None:
             record_device(folder, result.device)
             owner[job].track(job, result)
 
-        outcomes = executor.run(list(owner), track)
+        outcomes = executor.run(
+            list(owner), track, lambda job, records: owner[job].track_epochs(job, records)
+        )
         records, failures = [], {}
         for (name, seed), run in runs.items():
             try:

@@ -30,7 +30,7 @@ def train(*configs: Layer | None, trials: Any = None, **settings: Any) -> Run:
         study = training.study
         name, simulated = str(study.config.model.name), study.prepared.trials.simulated
         training.begin(run_folder(config.out, name, simulated), held)
-        return training.finish(executor.run(training.jobs, training.track))
+        return training.finish(executor.run(training.jobs, training.track, training.track_epochs))
 
 
 def preprocess(*configs: Layer | None, trials: Any = None, **settings: Any) -> Trials:

@@ -55,7 +55,7 @@ class WandbSettings:
         mode: Nothing is tracked unless this is online or offline.
         project: The W&B project.
         entity: The user or team.
-        group: The group of the folds' runs; the run folder's name by default.
+        group: The run's group, and the start of its artifacts' names; by default the folder's name.
         tags: Tags of every run.
     """
 

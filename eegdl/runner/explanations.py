@@ -49,6 +49,9 @@ def explained(
     fold = TrainedFold(checkpoint, data, config, seed, *data.inputs("test"))
     result = replace(result, notes=list(result.notes), files=dict(result.files), analyses={})
     is_tested, devices = len(fold.y) > 0, devices_of(config.plan()).first
+    if not devices.are_here():
+        # A checkpoint remembers the GPU that it was trained on.
+        devices = Devices()
 
     def tried(what: str, work: Callable[[], Any]) -> Any:
         try:
@@ -67,10 +70,9 @@ def explained(
         if is_tested and config.explain.methods:
             result.findings = tried("The explanations", lambda: _findings(fold, devices).state())
         for analysis in analyses.wanted_by(config):
-            if is_tested or not analysis.needs_test_trials:
-                what = f"explain.{analysis.setting}" if analysis.setting else "The model's analysis"
-                if found := tried(what, partial(analysis.in_fold, fold)):
-                    result.analyses[analysis.key] = found
+            is_possible = is_tested or not analysis.needs_test_trials
+            if is_possible and (found := tried(analysis.title, partial(analysis.in_fold, fold))):
+                result.analyses[analysis.key] = found
     return result
 
 

@@ -15,7 +15,8 @@ from eegdl.runner.jobs import Job, jobs_of
 from eegdl.runner.outputs import OUTPUTS, write_outputs
 from eegdl.runner.planning import Planner
 from eegdl.runner.run_folder import claimed, fingerprint, record_device
-from eegdl.runner.tracking import Tracker
+from eegdl.runner.tracking.tracker import Tracker
+from eegdl.training.fitting import History
 
 Outcomes = Mapping[Job, Outcome]
 
@@ -34,10 +35,10 @@ class Training:
             seconds: planner.plan(_shortened(self.study, seconds)) for seconds in lengths
         }
 
-    def begin(self, folder: Path, held: ExitStack) -> None:
+    def begin(self, folder: Path, held: ExitStack, is_alone: bool = True) -> None:
         study, self.folder = self.study, folder
         held.enter_context(claimed(self.folder, "train", study.config, fingerprint(study)))
-        self.tracker = Tracker(study.config, self.folder)
+        self.tracker = held.enter_context(Tracker(study, self.folder, is_alone))
         self.own_jobs = jobs_of(study, self.folder / "folds")
         self.shorter_jobs = {
             seconds: jobs_of(each, self.folder / "lengths" / f"{seconds:g}", whole=False)
@@ -49,13 +50,18 @@ class Training:
     def track(self, job: Job, result: FoldResult) -> None:
         self.ran = True
         record_device(self.folder, result.device)
-        if self.tracker.mode and job in self.own_jobs:
+        if self.tracker.is_on and job.task.whole:
             metrics = Results(self.study, {}).fold_metrics(job.task.fold, result)
-            self.tracker.fold(job.folder, metrics, result.history)
+            self.tracker.fold(metrics, result.history)
+
+    def track_epochs(self, job: Job, records: History) -> None:
+        if self.tracker.is_on and job.task.whole:
+            self.tracker.epochs(job.task.fold.name, records)
 
     def finish(self, outcomes: Outcomes) -> Run:
         """Write what the folds add up to, unless an earlier attempt already has."""
-        if self.ran or not all((self.folder / name).exists() for name in OUTPUTS):
+        is_written = all((self.folder / name).exists() for name in OUTPUTS)
+        if self.ran or not is_written or self.tracker.was_cut_short:
             results = results_of(self.study, self.own_jobs, outcomes)
             results.lengths = {
                 seconds: results_of(self.shorter[seconds], jobs, outcomes)
@@ -69,7 +75,12 @@ class Training:
                 raise (InputError if is_input else RunFailed)(
                     f"Every fold failed. {name}: {reason} See {self.folder / 'folds'}."
                 )
-            self.tracker.summary(write_outputs(results, self.folder))
+            metrics = write_outputs(results, self.folder)
+            if self.tracker.is_on:
+                # An earlier attempt may have stored folds that it did not get to log.
+                for own, (_, result) in zip(metrics["folds"], results.finished, strict=True):
+                    self.tracker.fold(own, result.history)
+                self.tracker.summary(metrics, [result.history for _, result in results.finished])
         return Run(self.folder)
 
 

@@ -40,6 +40,11 @@ class Devices:
     def first(self) -> Self:
         return type(self)(self.accelerator, 1, self.chosen[:1])
 
+    def are_here(self) -> bool:
+        if self.accelerator == "cuda":
+            return all(gpu.index < torch.cuda.device_count() for gpu in self.gpus())
+        return self.accelerator != "mps" or MPSAccelerator.is_available()
+
     def arguments(self) -> dict[str, Any]:
         """As Lightning's ``Trainer`` takes them."""
         return {"accelerator": self.accelerator, "devices": list(self.chosen) or self.count}

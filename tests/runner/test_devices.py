@@ -14,6 +14,7 @@ from pytorch_lightning.callbacks import LambdaCallback
 
 import eegdl
 from eegdl.config.layers import build_config
+from eegdl.report.page import Page
 from eegdl.results.fold import Failure
 from eegdl.runner import explanations, placement, rounds
 from eegdl.runner.placement import Placement
@@ -120,6 +121,23 @@ def test_a_failed_explanation_or_analysis_costs_nothing_else(tmp_path, monkeypat
     notes = " ".join(run.metrics["notes"])
     assert "ZeroDivisionError" in notes and "IndexError" in notes
     assert "Traceback" in (run.checkpoints[0].parent / "explanation-error.txt").read_text()
+
+
+def test_an_analysis_that_cannot_be_summed_up_is_left_out(tmp_path, monkeypatch):
+    from eegdl.analyses.latents import ANALYSIS
+
+    def report(results, sections):
+        page = Page("", "", False)
+        for add in sections:
+            add(page, results)
+        return page
+
+    monkeypatch.setattr("eegdl.runner.outputs.training_report", report)
+    for step in ("metrics", "report"):
+        monkeypatch.setattr(type(ANALYSIS), step, lambda *_: 1 / 0)
+    run = eegdl.train(QUICK, {"model.name": "beta-vae"}, trials=planted(), out=tmp_path)
+    assert run.metrics["accuracy"] is not None and "ZeroDivisionError" in run.metrics["notes"][-1]
+    assert "ZeroDivisionError" in run.report.read_text()
 
 
 def run_script(folder, text):

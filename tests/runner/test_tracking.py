@@ -1,112 +1,183 @@
-"""W&B through the real client, offline."""
+"""W&B through the real client, against a stand-in for its server."""
 
 import json
-import struct
+import subprocess
+import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
-import wandb
 import yaml
-from helpers import QUICK, planted
-from wandb.proto.wandb_internal_pb2 import Record
+from helpers import QUICK, flags, planted, save
+from pytorch_lightning.callbacks import LambdaCallback
+from wandb_server import Server
 
 import eegdl
-from eegdl.config.layers import build_config, layers_from_flags
+import wandb
+from eegdl.runner.tracking import sender, tracker
+from eegdl.training import resuming
 
-BLOCK, HEADER = 32768, 7
-
-
-def records(path):
-    """The messages in a ``.wandb`` file, which is a LevelDB log."""
-    content, at, pieces = path.read_bytes(), HEADER, b""
-    while at + HEADER <= len(content):
-        if BLOCK - at % BLOCK < HEADER:
-            at += BLOCK - at % BLOCK
-            continue
-        _, size, kind = struct.unpack_from("<IHB", content, at)
-        pieces, at = pieces + content[at + HEADER : at + HEADER + size], at + HEADER + size
-        if kind in (1, 4):
-            yield Record.FromString(pieces)
-            pieces = b""
-
-
-def tracked(folder):
-    runs = {}
-    for path in folder.glob("wandb/offline-run-*/*.wandb"):
-        found = list(records(path))
-        run = next(record.run for record in found if record.HasField("run"))
-        rows = [
-            {"/".join(i.nested_key) or i.key: json.loads(i.value_json) for i in r.history.item}
-            for r in found
-        ]
-        files = [entry.path for record in found for entry in record.artifact.manifest.contents]
-        runs[run.display_name] = run, list(filter(None, rows)), files
-    return runs
+ONLINE = {**QUICK, "model.name": "mlp", "wandb.mode": "online"}
+FOLDS = ["s1_session-1", "s1_session-2"]
 
 
 @pytest.fixture(autouse=True)
-def _fresh_client():
-    yield
+def server(tmp_path, monkeypatch):
+    server = Server()
+    monkeypatch.delenv("WANDB_MODE")
+    monkeypatch.setenv("WANDB_BASE_URL", server.url)
+    monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
+    monkeypatch.setenv("WANDB_ARTIFACT_DIR", str(tmp_path / "downloads"))
+    monkeypatch.setenv("WANDB__FILE_STREAM_TRANSMIT_INTERVAL", "0.1")
+    monkeypatch.setenv("WANDB__STATS_SAMPLING_INTERVAL", "0.1")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
     wandb.teardown()
+    yield server
+    wandb.teardown()
+    server.close()
 
 
-def test_a_run_for_each_fold_and_a_summary_that_a_sweep_can_read(tmp_path, monkeypatch):
-    monkeypatch.setenv("WANDB_RUN_ID", "fromagent")
-    monkeypatch.setenv("WANDB_SWEEP_ID", "sweep1")
-    settings = {"wandb": {"mode": "offline", "group": "study"}, "split.validation": 0.2}
-    metrics = eegdl.train(QUICK, settings, trials=planted(), out=tmp_path).metrics
-    runs = tracked(tmp_path)
-    assert set(runs) == {"s1_session-1", "s1_session-2", "summary"}
-    assert {run.run_group for run, _, _ in runs.values()} == {"study"}
-    assert [name for name, (run, _, _) in runs.items() if run.run_id == "fromagent"] == ["summary"]
-    run, rows, files = runs["s1_session-1"]
-    assert [row["epoch"] for row in rows if "val_loss" in row] == [1, 2, 3] and files == [
-        "model.ckpt"
-    ]
-    assert "eegnet" in next(item.value_json for item in run.config.update if item.key == "model")
-    _, (summary,), files = runs["summary"]
-    sweep = yaml.safe_load((Path(__file__).parents[2] / "docs" / "sweep.yaml").read_text())
-    by_fold = [fold["validation_accuracy"] for fold in metrics["folds"]]
-    assert summary[sweep["metric"]["name"]] == pytest.approx(sum(by_fold) / 2)
-    assert any(key.startswith("figures/confusion") for key in summary) and "report.html" in files
-    arguments = [*sweep["command"][3:-1], *(f"--{key}=1" for key in sweep["parameters"])]
-    assert build_config(*layers_from_flags(arguments)).split.validation
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
 
 
-def test_off_unless_asked_for(tmp_path, no_figures):
-    eegdl.train(QUICK, trials=planted(), out=tmp_path)
-    assert not (tmp_path / "wandb").exists()
+def curve(server, name):
+    (run,) = server.runs
+    return [row["epoch"] for row in server.lines(run) if name in row]
 
 
-def test_without_a_key_it_tracks_offline_instead_of_prompting(
-    tmp_path, monkeypatch, capsys, no_figures
-):
-    monkeypatch.setenv("WANDB_BASE_URL", "http://127.0.0.1:9")
-    monkeypatch.delenv("WANDB_API_KEY", raising=False)
-    eegdl.train(
-        QUICK, trials=planted(), split={"test": [2]}, wandb={"mode": "online"}, out=tmp_path
-    )
-    assert "no API key" in capsys.readouterr().err and len(tracked(tmp_path)) == 2
+def sync(told):
+    """Runs the command that the user was told to."""
+    command = told.partition("To send the rest: ")[2].splitlines()[0]
+    subprocess.run(f"{sys.executable} -m {command}", shell=True, check=True, timeout=120)
 
 
-def test_a_failure_costs_no_result(tmp_path, monkeypatch, capsys, no_figures):
-    monkeypatch.setattr(wandb, "init", lambda **_: 1 / 0)
-    run = eegdl.train(QUICK, trials=planted(), wandb={"mode": "offline"}, out=tmp_path)
-    assert len(run.checkpoints) == 2 and capsys.readouterr().err.count("W&B failed") == 1
+def test_a_study_is_one_live_run_with_tables_and_models(server, tmp_path):
+    def until_seen(trainer, _):
+        if trainer.current_epoch == 1:
+            wait_for(lambda: server.runs and curve(server, f"train_loss/{FOLDS[0]}"))
+            wait_for(lambda: server.lines(*server.runs, "wandb-events.jsonl"))
+
+    settings = {
+        "trainer.callbacks": [LambdaCallback(on_train_epoch_end=until_seen)],
+        "explain": {"methods": ["saliency"], "max_trials": 4},
+        "split.validation": 0.2,
+        "wandb.group": "study",
+    }
+    trials = planted()
+    run = eegdl.train(ONLINE, settings, trials=trials, out=tmp_path / "run")
+    ((name, sent),) = server.runs.items()
+    assert sent["groupName"] == "study" and server.exit_codes == {name: 0}
+    assert json.loads(sent["config"])["model"]["value"]["name"] == "mlp"
+    for key in ("train_loss", *(f"val_loss/{fold}" for fold in FOLDS)):
+        assert curve(server, key) == [1, 2, 3]
+
+    predictions = server.table(name, "predictions")
+    assert [row["p_on"] for row in predictions] == pytest.approx(run.predictions.p_on.tolist())
+    counts = [row["count"] for row in server.table(name, "confusion_matrix")]
+    assert counts == np.ravel(run.metrics["confusion"]).tolist()
+    assert "C3" in {row["part"] for row in server.table(name, "importances")}
+    assert any(key.startswith("figures/confusion") for row in server.lines(name) for key in row)
+    assert server.committed("report") == ["study"]
+
+    fetched = eegdl.load(f"wandb://lab/eegdl/study-{FOLDS[1]}:v0")
+    own = eegdl.load(run.checkpoints[1])
+    np.testing.assert_array_equal(fetched.predict_proba(trials), own.predict_proba(trials))
+    with pytest.raises(eegdl.InputError, match="Cannot fetch"):
+        eegdl.load("wandb://lab/eegdl/missing:v0")
 
 
-def test_a_checkpoint_loads_from_an_artifact_reference(tmp_path, monkeypatch, no_figures):
-    """The server is a stand-in that hands back a fold's folder."""
-    run, asked = eegdl.train(QUICK, trials=planted(), out=tmp_path), []
+@pytest.mark.usefixtures("no_figures")
+class TestWithoutFigures:
+    def test_many_folds_do_not_flood_the_project(self, server, tmp_path, monkeypatch):
+        monkeypatch.setattr(tracker, "MOST_CURVES", 1)
+        monkeypatch.setattr(tracker, "MOST_MODEL_ARTIFACTS", 3)
+        eegdl.train(ONLINE, {"split.scheme": "run"}, trials=planted(), out=tmp_path / "run")
+        (name,) = server.runs
+        keys = {key for row in server.lines(name) for key in row if key.startswith("train_loss")}
+        assert keys == {"train_loss", "train_loss/s1_run-1"}
+        assert len(server.table(name, "folds")) == 4 and server.committed("model") == ["run-folds"]
 
-    class Api:
-        def artifact(self, name):
-            asked.append(name)
-            return self
+    def test_resuming_goes_on_in_the_same_run(self, server, tmp_path, monkeypatch):
+        def stop(trainer, _):
+            if trainer.datamodule.fold.name == FOLDS[1] and trainer.current_epoch == 1:
+                wait_for(lambda: server.committed("model"))
+                wait_for(lambda: curve(server, f"train_loss/{FOLDS[1]}"))
+                raise GeneratorExit
 
-        def download(self):
-            return str(run.checkpoints[0].parent)
+        monkeypatch.setattr(resuming, "SAVE_SECONDS", 0)
+        monkeypatch.setattr(sender, "_AFTER_INTERRUPT_SECONDS", 90)
+        given = {"trials": planted(), "out": tmp_path / "run"}
+        with pytest.raises(GeneratorExit):
+            stopping = {"trainer.callbacks": LambdaCallback(on_train_epoch_end=stop)}
+            eegdl.train(ONLINE, stopping, **given)
+        assert list(server.exit_codes.values()) == [1]
+        for _ in range(2):
+            eegdl.train(ONLINE, {"trainer.callbacks": LambdaCallback()}, **given)
+            assert [curve(server, f"train_loss/{fold}") for fold in FOLDS] == [[1, 2, 3]] * 2
+            assert server.committed("model") == [f"run-{fold}" for fold in FOLDS]
+            assert server.committed("report") == ["run"]
 
-    monkeypatch.setattr(wandb, "Api", Api)
-    assert eegdl.load("wandb://lab/eegdl/study-fold:v0").classes == ["off", "on"]
-    assert asked == ["lab/eegdl/study-fold:v0"]
+    @pytest.mark.parametrize("begins", ["down", "goes_down_after_a_run"])
+    def test_an_outage_holds_up_nothing_and_sync_sends_the_rest(
+        self, begins, server, tmp_path, monkeypatch, capsys
+    ):
+        monkeypatch.setattr(sender, "WAIT_SECONDS", 3.0)
+        setattr(server, begins, True)
+        run = eegdl.train(ONLINE, trials=planted(), out=tmp_path / "run")
+        assert len(run.checkpoints) == 2 and not server.artifacts
+        wandb.teardown()
+        server.down = server.goes_down_after_a_run = False
+        sync(capsys.readouterr().err)
+        assert curve(server, f"train_loss/{FOLDS[1]}") == [1, 2, 3]
+        assert len(server.committed("model")) == 2
+        assert len(server.table(*server.runs, "predictions")) == 48
+
+    def test_an_agent_runs_the_sweep_and_finds_its_metric(self, server, tmp_path):
+        root = Path(__file__).parents[2]
+        sweep = yaml.safe_load((root / "docs" / "sweep.yaml").read_text())
+        own = {**QUICK, "data.path": save(planted(), tmp_path / "data.npz"), "out": "run"}
+        sweep["command"][1:3] = [sys.executable, str(root / "train.py"), *flags(own)]
+        chosen = {k: v.get("values", [v.get("min")])[0] for k, v in sweep["parameters"].items()}
+        arguments = {key: {"value": value} for key, value in chosen.items()}
+        server.sweep = yaml.safe_dump(sweep)
+        server.commands = [{"type": "run", "run_id": "given", "program": "", "args": arguments}]
+        agent = [sys.executable, "-m", "wandb", "agent", "--count=1", "lab/eegdl/sweep1"]
+        subprocess.run(agent, cwd=tmp_path, check=True, timeout=240)
+        assert list(server.runs) == ["given"] and server.runs["given"]["sweep"] == "sweep1"
+        assert json.loads(server.runs["given"]["config"])["optim"]["value"]["lr"] == 0.001
+        metric, summary = sweep["metric"]["name"], server.lines("given", "wandb-summary.json")[-1]
+        assert summary[metric] == eegdl.Run(tmp_path / "run").metrics[metric]
+
+    def test_a_comparison_is_a_group_of_runs_beside_the_users_own(self, server, tmp_path):
+        with wandb.init(dir=tmp_path, id="mine") as mine:
+            vary = {"compare.vary": {"model.name": ["mlp", "knn"]}}
+            eegdl.compare(ONLINE, vary, trials=planted(), out=tmp_path / "both")
+            mine.log({"still": 1})
+        groups = [run.get("groupName") for name, run in server.runs.items() if name != "mine"]
+        assert groups == ["both"] * 2 and [row["still"] for row in server.lines("mine")] == [1]
+
+    def test_wandb_decides_who_is_logged_in(self, server, tmp_path, monkeypatch, capsys):
+        monkeypatch.delenv("WANDB_API_KEY")
+        eegdl.train(ONLINE, trials=planted(), out=tmp_path / "first")
+        assert "no API key" in capsys.readouterr().err and not server.runs
+        assert list(tmp_path.glob("first/wandb/offline-run-*/*.wandb"))
+        wandb.teardown()
+        # A key that is in neither the environment nor a netrc file.
+        monkeypatch.setenv("WANDB_CONFIG_DIR", str(tmp_path))
+        (tmp_path / "settings").write_text(f"[default]\napi_key = {'1' * 40}\n")
+        eegdl.train(ONLINE, trials=planted(), out=tmp_path / "second")
+        assert len(server.runs) == 1
+
+    def test_off_unless_asked_for(self, tmp_path):
+        eegdl.train(QUICK, trials=planted(), out=tmp_path / "run")
+        assert not (tmp_path / "run" / "wandb").exists()
+
+    def test_a_failure_costs_no_result(self, tmp_path, monkeypatch, capsys):
+        monkeypatch.setattr(wandb, "init", lambda **_: 1 / 0)
+        run = eegdl.train(ONLINE, trials=planted(), out=tmp_path / "run")
+        assert len(run.checkpoints) == 2 and capsys.readouterr().err.count("W&B failed") == 1

@@ -29,12 +29,31 @@ class Margin(nn.Module):
         return (logits - logits.mean(1, keepdim=True)) * (n_classes / (n_classes - 1))
 
 
+def _allow_recurrent_gradients(network: nn.Module) -> None:
+    """cuDNN has no backward pass for an RNN in evaluation mode.
+
+    Without dropout, training mode computes the same, and keeps cuDNN's speed. A hook sets it,
+    since ``eval()`` is called again on copies.
+    """
+    for layer in network.modules():
+        if isinstance(layer, nn.RNNBase):
+            layer.dropout = 0.0
+            layer.register_forward_pre_hook(_train_for_gradients)
+
+
+def _train_for_gradients(layer: nn.RNNBase, inputs: object) -> None:
+    layer.training = torch.is_grad_enabled()
+    # A copy's weights no longer lie in the one block that cuDNN wants.
+    layer.flatten_parameters()
+
+
 class FrozenModel:
     """``tail(front(x))`` is the network in evaluation mode, and ``front`` is affine."""
 
     def __init__(self, network: nn.Module, example: Tensor) -> None:
         if not isinstance(network, EstimatorModule):
             network = copy.deepcopy(network).eval().requires_grad_(False)
+            _allow_recurrent_gradients(network)
         self.network = network
         split = affine_split(network)
         self.is_split = split is not None

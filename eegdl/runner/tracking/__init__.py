@@ -1,0 +1,1 @@
+"""Weights & Biases: what a study logs, and a sender that keeps the network out of its way."""

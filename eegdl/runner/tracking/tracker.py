@@ -1,0 +1,176 @@
+"""A study as one W&B run: its folds' curves as they train, then its scores, tables and models.
+
+The run is the unit that people compare, and that a sweep ranks. Only the calling process talks
+to W&B, so workers need neither a key nor a network.
+"""
+
+import json
+import os
+import threading
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from eegdl.checkpoint.format import FILE_NAME
+from eegdl.files import write_json
+from eegdl.results.study import Study
+from eegdl.runner.tracking import contents
+from eegdl.runner.tracking.sender import Sender
+from eegdl.training.fitting import History
+
+# The first folds have curves of their own, and so has any fit that is worth watching.
+MOST_CURVES = 8
+LONG_SECONDS = 30.0
+# In a larger study all checkpoints go into one artifact.
+MOST_MODEL_ARTIFACTS = 50
+_REPORT_FILES = ("report.html", "metrics.json", "predictions.csv", "config.yaml")
+
+
+@dataclass
+class _Logged:
+    """What earlier attempts at this folder gave to W&B, so that resuming repeats none of it."""
+
+    id: str
+    last_epochs: dict[str, float] = field(default_factory=dict)
+    folds: list[str] = field(default_factory=list)
+    models: list[str] = field(default_factory=list)
+    is_complete: bool = False
+
+
+class Tracker:
+    """No method waits for the network, and only leaving it waits at all.
+
+    A study that ``is_alone`` takes the run that a sweep's agent names.
+    """
+
+    def __init__(self, study: Study, folder: Path, is_alone: bool = True) -> None:
+        self.folder, self.names = folder.absolute(), [fold.name for fold in study.folds]
+        settings = study.config.wandb
+        self.is_on = settings.mode in ("online", "offline")
+        self.group = settings.group or self.folder.name
+        self.path, self.saving = self.folder / "wandb" / "eegdl.json", threading.Lock()
+        given = os.environ.get("WANDB_RUN_ID") if is_alone else None
+        self.logged = _Logged(given or uuid.uuid4().hex[:12])
+        self.was_cut_short = False
+        with suppress(OSError, ValueError, TypeError):
+            earlier = _Logged(**json.loads(self.path.read_text(encoding="utf-8")))
+            if given in (None, earlier.id):
+                self.logged, self.was_cut_short = earlier, self.is_on and not earlier.is_complete
+        self.waiting: dict[str, History] = defaultdict(list)
+        self.first_heard: dict[str, float] = {}
+        self.defined: set[str] = set()
+        arguments = {
+            **{key: getattr(settings, key) for key in ("project", "entity", "tags")},
+            "id": self.logged.id,
+            "name": self.folder.name,
+            "group": settings.group or (self.group if is_alone else self.folder.parents[1].name),
+            "job_type": "train",
+            "dir": self.folder,
+            "config": json.loads(json.dumps(asdict(study.config), default=str)),
+        }
+        self.sender = Sender(str(settings.mode), arguments)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self.sender.end(failed=True)
+        self.sender.wait(interrupted=kind is not None and not issubclass(kind, Exception))
+
+    def epochs(self, fold: str, records: History) -> None:
+        if fold not in self.first_heard:
+            self.first_heard[fold] = time.monotonic()
+            self.sender.log(lambda *_: self._save())
+        self.waiting[fold] += records
+        if self._has_curves(fold):
+            self._curves(fold, self.waiting.pop(fold))
+
+    def fold(self, metrics: Mapping[str, Any], history: History) -> None:
+        name, scores = metrics["name"], contents.numbers(metrics)
+        self.waiting.pop(name, None)
+        if self._has_curves(name):
+            self._curves(name, history)
+
+        def log(wandb: Any, run: Any) -> None:
+            if name not in self.logged.folds:
+                self.logged.folds.append(name)
+                row = {f"fold/{key}": value for key, value in scores.items()}
+                self._rows(run, "folds_done", [{**row, "folds_done": len(self.logged.folds)}])
+
+        def upload(wandb: Any, run: Any) -> None:
+            if name not in self.logged.models:
+                files = {FILE_NAME: self.folder / "folds" / name / FILE_NAME}
+                model = contents.artifact(wandb, f"{self.group}-{name}", "model", files, scores)
+                run.log_artifact(model)
+                self.logged.models.append(name)
+                self._save()
+
+        self.sender.log(log)
+        if len(self.names) <= MOST_MODEL_ARTIFACTS:
+            self.sender.log(upload, uploads=True)
+
+    def summary(self, metrics: Mapping[str, Any], histories: Iterable[History]) -> None:
+        def upload(wandb: Any, run: Any) -> None:
+            run.log(contents.tables_and_figures(wandb, self.folder, metrics))
+
+        def upload_files(wandb: Any, run: Any) -> None:
+            if len(self.names) > MOST_MODEL_ARTIFACTS:
+                models = contents.checkpoints_of(self.folder)
+                run.log_artifact(contents.artifact(wandb, f"{self.group}-folds", "model", models))
+            files = {name: self.folder / name for name in _REPORT_FILES}
+            run.log_artifact(contents.artifact(wandb, self.group, "report", files))
+            self.logged.is_complete = True
+            self._save()
+
+        self._curves(None, contents.mean_curve(histories))
+        self.sender.log(lambda _, run: run.log(contents.numbers(metrics)))
+        self.sender.log(upload, uploads=True)
+        self.sender.log(upload_files, uploads=True)
+        self.sender.end()
+
+    def _has_curves(self, fold: str) -> bool:
+        now = time.monotonic()
+        is_long = now - self.first_heard.get(fold, now) >= LONG_SECONDS
+        return is_long or fold in self.names[:MOST_CURVES]
+
+    def _curves(self, fold: str | None, records: History) -> None:
+        """As ``train_loss/FOLD``. The mean of the folds, or the only one, is ``train_loss``."""
+        own = f"/{fold}" if fold is not None and len(self.names) > 1 else ""
+
+        def log(wandb: Any, run: Any) -> None:
+            rows = []
+            for record in records:
+                curve = f"{own}/member-{record['member'] + 1}" if "member" in record else own
+                if record["epoch"] > self.logged.last_epochs.get(curve, 0):
+                    self.logged.last_epochs[curve] = record["epoch"]
+                    names = record.keys() - {"epoch", "member"}
+                    rows.append({"epoch": record["epoch"]} | {n + curve: record[n] for n in names})
+            self._rows(run, "epoch", rows)
+
+        self.sender.log(log)
+
+    def _rows(self, run: Any, axis: str, rows: History) -> None:
+        for row in rows:
+            for name in row.keys() - self.defined - {axis}:
+                run.define_metric(name, step_metric=axis)
+                self.defined.add(name)
+            run.log(row)
+        if rows:
+            self._save()
+
+    def _save(self) -> None:
+        # Copies, since the other thread of the sender may be adding to them.
+        with self.saving, suppress(OSError):
+            state = {k: v.copy() if hasattr(v, "copy") else v for k, v in vars(self.logged).items()}
+            write_json(self.path, state)
