@@ -81,7 +81,7 @@ def resolved(
     filled = [key for key in open_keys if _value(config, key) is not None]
     config.filled_in = list(dict.fromkeys([*config.filled_in, *filled]))
     check(config, pipeline, network)
-    check_trainer(config.plan(), network, any(len(fold.validation) for fold in folds))
+    check_trainer(config, network, any(len(fold.validation) for fold in folds))
     _default(config.evaluate, tsne=has_unequal_classes(trials.y))
     return config
 

@@ -8,11 +8,12 @@ from typing import Any
 import pytorch_lightning as pl
 from torch import nn
 
+from eegdl.config.schema import Config
 from eegdl.errors import InputError, check_choice
 from eegdl.models import registry
 from eegdl.training.devices import Devices, check_can_spawn
 from eegdl.training.fitting import make_trainer
-from eegdl.training.logs import LogPlace, check_logging, for_one_fit
+from eegdl.training.logs import LogPlace, check_logging, for_one_fit, wandb_loggers
 from eegdl.training.process_state import kept_flags, quiet_lightning
 from eegdl.training.settings import TrainingPlan
 
@@ -46,7 +47,8 @@ def settle_length(args: dict[str, Any], epochs: int) -> None:
         args["max_epochs"] = max(epochs, least) if isinstance(least, int) else epochs
 
 
-def check_trainer(plan: TrainingPlan, network: nn.Module, validates: bool) -> None:
+def check_trainer(config: Config, network: nn.Module, validates: bool) -> None:
+    plan = config.plan()
     args = {key: value for key, value in plan.trainer.items() if value is not None}
     known = [f"trainer.{name}" for name in inspect.signature(pl.Trainer).parameters]
     for key in plan.trainer:
@@ -65,6 +67,8 @@ def check_trainer(plan: TrainingPlan, network: nn.Module, validates: bool) -> No
         raise InputError(f"trainer.strategy must be auto or a kind of ddp, not {strategy!r}.")
     Devices.of(args)
     check_logging(args)
+    if config.cluster and wandb_loggers(args):
+        raise InputError("trainer.logger: a cluster cannot reach a WandbLogger. Set wandb.mode.")
     _check_limits(args)
     if registry.lookup(str(plan.model.name)).kind != "estimator":
         _check_training(args, plan, network, validates)
@@ -125,6 +129,9 @@ def check_hardware(args: dict[str, Any]) -> None:
     try:
         with quiet_lightning(), kept_flags(), TemporaryDirectory(prefix="eegdl-") as scratch:
             make_trainer(for_one_fit(args, LogPlace(Path(scratch), "check")), [])
+        for logger in wandb_loggers(args):
+            # Before there are workers, which can only join a run that is open as they start.
+            _ = logger.experiment
     except ModuleNotFoundError as error:
         raise InputError(f"trainer.logger needs a package that is missing. {error}") from error
     except Exception as error:

@@ -10,7 +10,7 @@ from typing import Any
 import pytorch_lightning as pl
 from pytorch_lightning import profilers
 from pytorch_lightning.callbacks import Checkpoint, LearningRateMonitor, ModelCheckpoint
-from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
+from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger, WandbLogger
 
 from eegdl.errors import InputError, check_choice
 from eegdl.training.settings import Given
@@ -65,6 +65,12 @@ def _check_object(key: str, given: Any, kind: type) -> None:
             f"be passed from Python, and a stored config holds just their names: pass them "
             f"again, or set trainer.{key} to null."
         )
+
+
+def wandb_loggers(args: Mapping[str, Any]) -> list[WandbLogger]:
+    """Workers write to such a logger's run through the process that opened it."""
+    given = (getattr(each, "object", None) for each in _listed(args.get("logger")))
+    return [logger for logger in given if isinstance(logger, WandbLogger)]
 
 
 def for_one_fit(args: Mapping[str, Any], place: LogPlace | None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pytest
 import yaml
 from helpers import QUICK, flags, planted, save
 from pytorch_lightning.callbacks import LambdaCallback
+from pytorch_lightning.loggers import WandbLogger
 from wandb_server import Server
 
 import eegdl
@@ -102,11 +103,11 @@ class TestWithoutFigures:
         assert keys == {"train_loss", "train_loss/s1_run-1"}
         assert len(server.table(name, "folds")) == 4 and server.committed("model") == ["run-folds"]
 
-    def test_resuming_goes_on_in_the_same_run(self, server, tmp_path, monkeypatch):
+    @pytest.mark.parametrize("loses_rows", [False, True])
+    def test_resuming_goes_on_in_the_same_run(self, loses_rows, server, tmp_path, monkeypatch):
         def stop(trainer, _):
-            if trainer.datamodule.fold.name == FOLDS[1] and trainer.current_epoch == 1:
+            if trainer.datamodule.fold.name == FOLDS[1] and trainer.current_epoch == 2:
                 wait_for(lambda: server.committed("model"))
-                wait_for(lambda: curve(server, f"train_loss/{FOLDS[1]}"))
                 raise GeneratorExit
 
         monkeypatch.setattr(resuming, "SAVE_SECONDS", 0)
@@ -115,12 +116,22 @@ class TestWithoutFigures:
         with pytest.raises(GeneratorExit):
             stopping = {"trainer.callbacks": LambdaCallback(on_train_epoch_end=stop)}
             eegdl.train(ONLINE, stopping, **given)
-        assert list(server.exit_codes.values()) == [1]
+        ((name, code),) = server.exit_codes.items()
+        if loses_rows:
+            # As a kill does to those that are still on their way.
+            server.streams[name]["wandb-history.jsonl"].clear()
         for _ in range(2):
             eegdl.train(ONLINE, {"trainer.callbacks": LambdaCallback()}, **given)
             assert [curve(server, f"train_loss/{fold}") for fold in FOLDS] == [[1, 2, 3]] * 2
-            assert server.committed("model") == [f"run-{fold}" for fold in FOLDS]
-            assert server.committed("report") == ["run"]
+            assert server.committed("report") == ["run"] and code == 1
+        assert loses_rows or server.committed("model") == [f"run-{fold}" for fold in FOLDS]
+
+    def test_folds_in_workers_share_a_users_own_logger(self, server, tmp_path):
+        trainer = {"logger": WandbLogger(id="own", save_dir=tmp_path)}
+        given = {"trials": planted(subjects=2), "jobs": 2, "out": tmp_path / "run"}
+        assert len(eegdl.train(QUICK, trainer=trainer, **given).checkpoints) == 4
+        wandb.finish()
+        assert {f"run/{fold}/train_loss" for fold in FOLDS} <= set().union(*server.lines("own"))
 
     @pytest.mark.parametrize("begins", ["down", "goes_down_after_a_run"])
     def test_an_outage_holds_up_nothing_and_sync_sends_the_rest(

@@ -12,13 +12,15 @@ from eegdl.evaluation.prediction_table import read_predictions
 from eegdl.report.relevance import importance_table
 from eegdl.training.fitting import History
 
+# A number for each electrode, time or band would bury the scores.
+_BY_PART = ("importance", "by_class", "class_difference")
+
 
 def numbers(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """The scalar metrics, with nested names joined by slashes."""
     found: dict[str, Any] = {}
     for name, value in values.items():
-        # Those for each electrode, time or band are in the table of importances.
-        if isinstance(value, Mapping) and name not in ("importance", "by_class", "interval"):
+        if isinstance(value, Mapping) and name not in _BY_PART:
             found |= numbers(value, f"{prefix}{name}/")
         elif isinstance(value, int | float):
             found[prefix + name] = value

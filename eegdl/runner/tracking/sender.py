@@ -24,23 +24,28 @@ _SESSION = threading.Lock()
 
 
 class Sender:
-    """``arguments`` are those of ``wandb.init``. It starts with its first entry.
+    """``arguments`` are those of ``wandb.init``, and ``first`` is done once the run is open.
 
-    That is after the workers are forked, and never for a folder with nothing left to do.
+    It starts only when there is something to log. That is after the workers are forked, and never
+    for a folder with nothing left to do.
     """
 
-    def __init__(self, mode: str, arguments: Mapping[str, Any]) -> None:
+    def __init__(self, mode: str, arguments: Mapping[str, Any], first: Entry) -> None:
         self.mode, self.arguments = mode, dict(arguments)
         self.entries: queue.SimpleQueue[tuple[Entry, bool] | None] = queue.SimpleQueue()
+        self.entries.put((first, False))
         self.uploads: deque[Entry] = deque()
         self.thread = threading.Thread(target=self._work, daemon=True)
         self.ended: float | None = None
         self.failed = False
 
-    def log(self, entry: Entry, uploads: bool = False) -> None:
-        """One that ``uploads`` artifacts or tables waits for the server, so it is kept apart."""
+    def start(self) -> None:
         if self.thread.ident is None:
             self.thread.start()
+
+    def log(self, entry: Entry, uploads: bool = False) -> None:
+        """One that ``uploads`` artifacts or tables waits for the server, so it is kept apart."""
+        self.start()
         if self.thread.is_alive():
             self.entries.put((entry, uploads))
 

@@ -6,21 +6,19 @@ to W&B, so workers need neither a key nor a network.
 
 import json
 import os
-import threading
 import time
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 from eegdl.checkpoint.format import FILE_NAME
-from eegdl.files import write_json
 from eegdl.results.study import Study
 from eegdl.runner.tracking import contents
+from eegdl.runner.tracking.ledger import Ledger
 from eegdl.runner.tracking.sender import Sender
 from eegdl.training.fitting import History
 
@@ -30,17 +28,6 @@ LONG_SECONDS = 30.0
 # In a larger study all checkpoints go into one artifact.
 MOST_MODEL_ARTIFACTS = 50
 _REPORT_FILES = ("report.html", "metrics.json", "predictions.csv", "config.yaml")
-
-
-@dataclass
-class _Logged:
-    """What earlier attempts at this folder gave to W&B, so that resuming repeats none of it."""
-
-    id: str
-    last_epochs: dict[str, float] = field(default_factory=dict)
-    folds: list[str] = field(default_factory=list)
-    models: list[str] = field(default_factory=list)
-    is_complete: bool = False
 
 
 class Tracker:
@@ -54,14 +41,13 @@ class Tracker:
         settings = study.config.wandb
         self.is_on = settings.mode in ("online", "offline")
         self.group = settings.group or self.folder.name
-        self.path, self.saving = self.folder / "wandb" / "eegdl.json", threading.Lock()
+        self.path = self.folder / "wandb" / "eegdl.json"
         given = os.environ.get("WANDB_RUN_ID") if is_alone else None
-        self.logged = _Logged(given or uuid.uuid4().hex[:12])
-        self.was_cut_short = False
-        with suppress(OSError, ValueError, TypeError):
-            earlier = _Logged(**json.loads(self.path.read_text(encoding="utf-8")))
-            if given in (None, earlier.id):
-                self.logged, self.was_cut_short = earlier, self.is_on and not earlier.is_complete
+        earlier = Ledger.read(self.path)
+        if earlier is not None and given not in (None, earlier.id):
+            earlier = None
+        self.logged = earlier or Ledger(given or uuid.uuid4().hex[:12])
+        self.was_cut_short = self.is_on and earlier is not None and not earlier.is_complete
         self.waiting: dict[str, History] = defaultdict(list)
         self.first_heard: dict[str, float] = {}
         self.defined: set[str] = set()
@@ -74,7 +60,7 @@ class Tracker:
             "dir": self.folder,
             "config": json.loads(json.dumps(asdict(study.config), default=str)),
         }
-        self.sender = Sender(str(settings.mode), arguments)
+        self.sender = Sender(str(settings.mode), arguments, self._opened)
 
     def __enter__(self) -> Self:
         return self
@@ -89,9 +75,8 @@ class Tracker:
         self.sender.wait(interrupted=kind is not None and not issubclass(kind, Exception))
 
     def epochs(self, fold: str, records: History) -> None:
-        if fold not in self.first_heard:
-            self.first_heard[fold] = time.monotonic()
-            self.sender.log(lambda *_: self._save())
+        self.sender.start()
+        self.first_heard.setdefault(fold, time.monotonic())
         self.waiting[fold] += records
         if self._has_curves(fold):
             self._curves(fold, self.waiting.pop(fold))
@@ -167,10 +152,13 @@ class Tracker:
                 self.defined.add(name)
             run.log(row)
         if rows:
+            self.logged.add_rows(len(rows))
             self._save()
 
+    def _opened(self, wandb: Any, run: Any) -> None:
+        if not run.offline:
+            self.logged.rewind(run.starting_step)
+        self._save()
+
     def _save(self) -> None:
-        # Copies, since the other thread of the sender may be adding to them.
-        with self.saving, suppress(OSError):
-            state = {k: v.copy() if hasattr(v, "copy") else v for k, v in vars(self.logged).items()}
-            write_json(self.path, state)
+        self.logged.write(self.path)
