@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from torch import nn
 
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.config.layers import build_config
@@ -82,3 +83,15 @@ def same_predictions(one, other):
     """To within the rounding that comes of training beside other folds."""
     pd.testing.assert_frame_equal(one, other, rtol=0, atol=2e-3)
     return True
+
+
+class Recurrent(nn.Module):
+    """A user's network, with dropout between its layers."""
+
+    def __init__(self, n_chans, n_outputs):
+        super().__init__()
+        self.lstm = nn.LSTM(n_chans, 4, num_layers=2, dropout=0.5, batch_first=True)
+        self.dense = nn.Linear(4, n_outputs)
+
+    def forward(self, x):
+        return self.dense(self.lstm(x.mT[:, ::16])[0].mean(1))

@@ -1,0 +1,164 @@
+"""A study as one W&B run: its folds' curves as they train, then its scores, tables and models.
+
+The run is the unit that people compare, and that a sweep ranks. Only the calling process talks
+to W&B, so workers need neither a key nor a network.
+"""
+
+import json
+import os
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from eegdl.checkpoint.format import FILE_NAME
+from eegdl.results.study import Study
+from eegdl.runner.tracking import contents
+from eegdl.runner.tracking.ledger import Ledger
+from eegdl.runner.tracking.sender import Sender
+from eegdl.training.base_module import History
+
+# The first folds have curves of their own, and so has any fit that is worth watching.
+MOST_CURVES = 8
+LONG_SECONDS = 30.0
+# In a larger study all checkpoints go into one artifact.
+MOST_MODEL_ARTIFACTS = 50
+_REPORT_FILES = ("report.html", "metrics.json", "predictions.csv", "config.yaml")
+
+
+class Tracker:
+    """No method waits for the network, and only leaving it waits at all.
+
+    A study that ``is_alone`` takes the run that a sweep's agent names.
+    """
+
+    def __init__(self, study: Study, folder: Path, is_alone: bool = True) -> None:
+        self.folder, self.names = folder.absolute(), [fold.name for fold in study.folds]
+        settings = study.config.wandb
+        self.is_on = settings.mode in ("online", "offline")
+        self.group = settings.group or self.folder.name
+        self.path = self.folder / "wandb" / "eegdl.json"
+        given = os.environ.get("WANDB_RUN_ID") if is_alone else None
+        earlier = Ledger.read(self.path)
+        if earlier is not None and given not in (None, earlier.id):
+            earlier = None
+        self.logged = earlier or Ledger(given or uuid.uuid4().hex[:12])
+        self.was_cut_short = self.is_on and earlier is not None and not earlier.is_complete
+        self.waiting: dict[str, History] = defaultdict(list)
+        self.first_heard: dict[str, float] = {}
+        self.defined: set[str] = set()
+        arguments = {
+            **{key: getattr(settings, key) for key in ("project", "entity", "tags")},
+            "id": self.logged.id,
+            "name": self.folder.name,
+            "group": settings.group or (self.group if is_alone else self.folder.parents[1].name),
+            "job_type": "train",
+            "dir": self.folder,
+            "config": json.loads(json.dumps(asdict(study.config), default=str)),
+        }
+        self.sender = Sender(str(settings.mode), arguments, self._opened)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self.sender.end(failed=True)
+        self.sender.wait(interrupted=kind is not None and not issubclass(kind, Exception))
+
+    def epochs(self, fold: str, records: History) -> None:
+        self.sender.start()
+        self.first_heard.setdefault(fold, time.monotonic())
+        self.waiting[fold] += records
+        if self._has_curves(fold):
+            self._curves(fold, self.waiting.pop(fold))
+
+    def fold(self, metrics: Mapping[str, Any], history: History) -> None:
+        name, scores = metrics["name"], contents.numbers(metrics)
+        self.waiting.pop(name, None)
+        if self._has_curves(name):
+            self._curves(name, history)
+
+        def log(wandb: Any, run: Any) -> None:
+            if name not in self.logged.folds:
+                self.logged.folds.append(name)
+                row = {f"fold/{key}": value for key, value in scores.items()}
+                self._rows(run, "folds_done", [{**row, "folds_done": len(self.logged.folds)}])
+
+        def upload(wandb: Any, run: Any) -> None:
+            if name not in self.logged.models:
+                files = {FILE_NAME: self.folder / "folds" / name / FILE_NAME}
+                model = contents.artifact(wandb, f"{self.group}-{name}", "model", files, scores)
+                run.log_artifact(model)
+                self.logged.models.append(name)
+                self._save()
+
+        self.sender.log(log)
+        if len(self.names) <= MOST_MODEL_ARTIFACTS:
+            self.sender.log(upload, uploads=True)
+
+    def summary(self, metrics: Mapping[str, Any], histories: Iterable[History]) -> None:
+        def upload(wandb: Any, run: Any) -> None:
+            run.log(contents.tables_and_figures(wandb, self.folder, metrics))
+
+        def upload_files(wandb: Any, run: Any) -> None:
+            if len(self.names) > MOST_MODEL_ARTIFACTS:
+                models = contents.checkpoints_of(self.folder)
+                run.log_artifact(contents.artifact(wandb, f"{self.group}-folds", "model", models))
+            files = {name: self.folder / name for name in _REPORT_FILES}
+            run.log_artifact(contents.artifact(wandb, self.group, "report", files))
+            self.logged.is_complete = True
+            self._save()
+
+        self._curves(None, contents.mean_curve(histories))
+        self.sender.log(lambda _, run: run.log(contents.numbers(metrics)))
+        self.sender.log(upload, uploads=True)
+        self.sender.log(upload_files, uploads=True)
+        self.sender.end()
+
+    def _has_curves(self, fold: str) -> bool:
+        now = time.monotonic()
+        is_long = now - self.first_heard.get(fold, now) >= LONG_SECONDS
+        return is_long or fold in self.names[:MOST_CURVES]
+
+    def _curves(self, fold: str | None, records: History) -> None:
+        """As ``train_loss/FOLD``. The mean of the folds, or the only one, is ``train_loss``."""
+        own = f"/{fold}" if fold is not None and len(self.names) > 1 else ""
+
+        def log(wandb: Any, run: Any) -> None:
+            rows = []
+            for record in records:
+                curve = f"{own}/member-{record['member'] + 1}" if "member" in record else own
+                if record["epoch"] > self.logged.last_epochs.get(curve, 0):
+                    self.logged.last_epochs[curve] = record["epoch"]
+                    names = record.keys() - {"epoch", "member"}
+                    rows.append({"epoch": record["epoch"]} | {n + curve: record[n] for n in names})
+            self._rows(run, "epoch", rows)
+
+        self.sender.log(log)
+
+    def _rows(self, run: Any, axis: str, rows: History) -> None:
+        for row in rows:
+            for name in row.keys() - self.defined - {axis}:
+                run.define_metric(name, step_metric=axis)
+                self.defined.add(name)
+            run.log(row)
+        if rows:
+            self.logged.add_rows(len(rows))
+            self._save()
+
+    def _opened(self, wandb: Any, run: Any) -> None:
+        if not run.offline:
+            self.logged.rewind(run.starting_step)
+        self._save()
+
+    def _save(self) -> None:
+        self.logged.write(self.path)
