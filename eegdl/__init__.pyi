@@ -5,7 +5,8 @@ from .commands.train import preprocess, train
 from .commands.tune import tune
 from .data.trials import Trials
 from .decoder import Decoder, load
-from .errors import InputError
+from .errors import InputError, InputWarning
+from .estimator import EEGClassifier
 from .explain.callbacks import AttributionCallback, FaithfulnessCallback
 from .results.run import Run
 from .training.datamodule import EEGDataModule
@@ -17,9 +18,11 @@ __all__ = [
     "Autoencoder",
     "Classifier",
     "Decoder",
+    "EEGClassifier",
     "EEGDataModule",
     "FaithfulnessCallback",
     "InputError",
+    "InputWarning",
     "Run",
     "Trials",
     "audit",

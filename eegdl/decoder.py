@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 from os import PathLike
@@ -16,9 +15,13 @@ from torch import nn
 from eegdl.arrays import Array
 from eegdl.checkpoint import feeding
 from eegdl.checkpoint.format import Checkpoint, locate
+from eegdl.checkpoint.groups import with_known_groups
+from eegdl.checkpoint.own_networks import describe_edits
+from eegdl.checkpoint.statement import statement_of
+from eegdl.data.classes import find_name
 from eegdl.data.names import as_text, class_values
 from eegdl.data.trials import Trials
-from eegdl.errors import InputError, check_choice, listing
+from eegdl.errors import InputError, check_choice, warn
 from eegdl.files import write_file
 from eegdl.models.beta_vae import BetaVAE
 from eegdl.training.inference import device_of, probabilities
@@ -28,10 +31,21 @@ if TYPE_CHECKING:
 
     from eegdl.explain.explanation import Counterfactual, Explanation
 
+_NEXT_FACT = "\n  "
 
-def load(checkpoint: str | PathLike[str], device: str = "cpu") -> Decoder:
-    """Open a ``model.ckpt``, the folder that holds one, or ``wandb://entity/project/name:alias``."""
+
+def load(checkpoint: str | PathLike[str], device: str | torch.device = "cpu") -> Decoder:
+    """Open a ``model.ckpt``, the folder that holds one, or ``wandb://entity/project/name:alias``.
+
+    The network predicts and is explained on ``device``, such as ``"cuda"`` or ``"mps"``.
+    """
     loaded = Checkpoint.load(locate(checkpoint))
+    warn(describe_edits(loaded.plan, loaded.network, loaded.probe))
+    try:
+        torch.zeros(1).to(device)
+    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"Cannot use the device {str(device)!r}: {reason}") from error
     loaded.network.to(device)
     return Decoder(loaded)
 
@@ -43,11 +57,14 @@ class Decoder:
     files, ``mne.Epochs``, ``mne.io.Raw``, ``Trials``, or the path of a file or folder. All but
     arrays have their channels matched by name, and their rate and unit converted. ``subject``
     and ``session`` matter only if the decoder normalises by them.
+
+    Printing a decoder shows what it reads. Whatever was dropped or assumed on the way there, or
+    is unlike the training data, is said in an ``InputWarning``.
     """
 
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint = checkpoint
-        self._classes = class_values(checkpoint.pipeline.layout.classes)
+        self._classes = class_values(checkpoint.source.classes, checkpoint.source.label_type)
 
     @property
     def classes(self) -> list[Any]:
@@ -70,21 +87,23 @@ class Decoder:
 
     def transform(self, x: Any, subject: Any = None, session: Any = None) -> Array:
         """What the network reads: one row for each trial, or for each window of each."""
-        return self._inputs(x, subject, session)[1]
+        return self._fed(x, subject, session).inputs
 
     def preprocess(self, x: Any) -> Array:
         """Filtered and resampled trials or windows, or their features, before normalisation."""
-        rows = feeding.preprocessed(self._checkpoint, feeding.conform(self._checkpoint, x))
-        return self._checkpoint.pipeline.unnormalised(rows.X, rows.subject, rows.session)
+        checkpoint = self._checkpoint
+        trials = feeding.conform(checkpoint, x)
+        rows = feeding.preprocessed(checkpoint, trials)
+        if checkpoint.pipeline.alignment is not None:
+            rows = with_known_groups(checkpoint.pipeline.normaliser, rows)
+        warn(feeding.judged(checkpoint, trials, rows)._doubts)
+        return checkpoint.pipeline.unnormalised(rows.X, rows.subject, rows.session)
 
     def predict_proba(self, x: Any, subject: Any = None, session: Any = None) -> Array:
         """(trials, classes). A trial that is cut into windows gets their mean."""
-        trials = feeding.conform(self._checkpoint, x, subject, session)
-        inputs = feeding.model_inputs(
-            self._checkpoint, feeding.preprocessed(self._checkpoint, trials)
-        )
-        each = probabilities(self.network, inputs)
-        return np.asarray(each.reshape(len(trials), -1, each.shape[1]).mean(axis=1))
+        fed = self._fed(x, subject, session)
+        each = probabilities(self.network, fed.inputs)
+        return np.asarray(each.reshape(fed.n_trials, -1, each.shape[1]).mean(axis=1))
 
     def predict(self, x: Any, subject: Any = None, session: Any = None) -> Array:
         """The class of each trial."""
@@ -107,15 +126,16 @@ class Decoder:
         from eegdl.evaluation.prediction_table import prediction_table, recording_table
 
         check_choice("by", by, ("trial", "recording"))
-        rows, inputs = self._inputs(x, subject, session, stride)
-        each = probabilities(self.network, inputs)
+        fed = self._fed(x, subject, session, stride)
+        rows, each = fed.rows, probabilities(self.network, fed.inputs)
         if by == "recording":
-            table = recording_table(rows, each)
+            table = recording_table(rows, each, self._classes)
         else:
-            table = prediction_table(rows, each, self._checkpoint.preprocessor.window is not None)
+            windowed = self._checkpoint.preprocessor.window is not None
+            table = prediction_table(rows, each, windowed, self._classes)
             if np.isfinite(rows.onset).any():
                 table = table.assign(file=rows.file, onset=rows.onset)
-        table.attrs["notes"] = list(rows.notes)
+        table.attrs["notes"] = list(rows._doubts)
         return table
 
     def calibrate(self, unlabelled: Any, subject: Any = None, session: Any = None) -> Decoder:
@@ -124,7 +144,9 @@ class Decoder:
         If the trials name their subject, the statistics of other subjects are kept.
         """
         trials = feeding.conform(self._checkpoint, unlabelled, subject, session)
-        return Decoder(feeding.calibrated(self._checkpoint, trials))
+        checkpoint, trials = feeding.calibrated(self._checkpoint, trials)
+        warn(trials._doubts)
+        return Decoder(checkpoint)
 
     def explain(
         self,
@@ -148,12 +170,14 @@ class Decoder:
         """
         from eegdl.explain.from_checkpoint import explain_inputs
 
-        rows, inputs = self._inputs(x, subject, session)
+        fed = self._fed(x, subject, session)
+        rows, inputs = fed.rows, fed.inputs
         others = None if background is None else self.transform(background, subject, session)
-        targets, labels = self._targets(target, rows, inputs), rows.y
+        targets, labels = self._targets(target, fed), rows.y
         if (labels < 0).any() and np.ndim(target) and len(set(targets)) > 1:
+            count = fed.n_trials if np.size(target) < len(rows) else len(rows)
             # The decoder's own answers would confirm whatever it has made up.
-            is_echo = np.array_equal(targets, self._predicted(rows, inputs, np.size(target)))
+            is_echo = np.array_equal(targets, self._predicted(rows, inputs, count))
             labels = labels if is_echo else targets
         return explain_inputs(
             self._checkpoint, replace(rows, y=labels), inputs, targets, method, others, settings
@@ -168,11 +192,11 @@ class Decoder:
         """
         from eegdl.explain.from_checkpoint import counterfactual_of
 
-        rows, inputs = self._inputs(x, subject, session)
-        if len(rows) != 1:
-            raise InputError(f"A counterfactual is for one trial or window, not {len(rows)}.")
-        wanted = int(self._targets(to, rows, inputs)[0])
-        return counterfactual_of(self._checkpoint, inputs[0], wanted, rows, limits)
+        fed = self._fed(x, subject, session)
+        if len(fed.rows) != 1:
+            raise InputError(f"A counterfactual is for one trial or window, not {len(fed.rows)}.")
+        wanted = int(self._targets(to, fed)[0])
+        return counterfactual_of(self._checkpoint, fed.inputs[0], wanted, fed.named, limits)
 
     @torch.no_grad()
     def encode(self, x: Any, subject: Any = None, session: Any = None) -> Array:
@@ -210,30 +234,31 @@ class Decoder:
         source = self._checkpoint.source
         blank = np.zeros((1, len(source.file_layout.ch_names), source.n_times))
         row = feeding.conform(self._checkpoint, blank, subject, session)
-        known = feeding.with_known_groups(self._checkpoint, row)
+        known = with_known_groups(self._checkpoint.pipeline.normaliser, replace(row, notes=()))
+        warn(known.notes)
         export_onnx(self._checkpoint, Path(path), known.subject[0], known.session[0])
 
-    def _inputs(
-        self, x: Any, subject: Any, session: Any, stride: float | None = None
-    ) -> tuple[Trials, Array]:
-        checkpoint = self._checkpoint
-        rows = feeding.preprocessed(
-            checkpoint, feeding.conform(checkpoint, x, subject, session, stride)
-        )
-        return rows, feeding.model_inputs(checkpoint, rows)
+    def _fed(self, x: Any, subject: Any, session: Any, stride: float | None = None) -> feeding.Fed:
+        trials = feeding.conform(self._checkpoint, x, subject, session, stride)
+        fed = feeding.fed(self._checkpoint, trials)
+        warn(fed.rows._doubts)
+        return fed
 
-    def _targets(self, target: Any, rows: Trials, inputs: Array) -> Array:
-        classes = rows.classes
+    def _targets(self, target: Any, fed: feeding.Fed) -> Array:
+        rows, classes = fed.rows, fed.rows.classes
         if isinstance(target, str) and target == "predicted":
-            return probabilities(self.network, inputs).argmax(axis=1)
+            return probabilities(self.network, fed.inputs).argmax(axis=1)
         if isinstance(target, str) and target == "true" and target not in classes:
             if (rows.y < 0).any():
                 raise InputError("target='true' needs labelled trials. Pass the labels as target.")
             return rows.y
         names = [as_text(name) for name in np.atleast_1d(target)]
-        n_trials = len(set(rows.trial))
-        if len(names) not in (1, n_trials, len(rows)):
-            raise InputError(f"There are {len(names)} targets for {n_trials} trials.")
+        sizes = np.unique(rows.trial, return_counts=True)[1]
+        if len(names) == len(sizes) and np.all(np.diff(rows.trial) >= 0):
+            names = np.repeat(names, sizes).tolist()
+        if len(names) not in (1, fed.n_trials, len(rows)):
+            raise InputError(f"There are {len(names)} targets for {fed.n_trials} trials.")
+        names = [find_name(name, classes) or name for name in names]
         for name in names:
             check_choice("class", name, classes)
         return np.repeat([classes.index(name) for name in names], len(rows) // len(names))
@@ -250,22 +275,11 @@ class Decoder:
             raise InputError("Only a beta-vae checkpoint can encode and decode.")
         return self.network
 
-    def _facts(self) -> Sequence[tuple[str, str]]:
-        checkpoint = self._checkpoint
-        source, pipeline = checkpoint.source, checkpoint.pipeline
-        span = f"{source.tmin:g} to {source.tmin + source.duration:g} s at {source.sfreq:g} Hz"
-        return [
-            ("model", f"{checkpoint.plan.model.name}{' (simulated data)' * checkpoint.simulated}"),
-            ("classes", listing(self.classes, 8)),
-            ("channels", listing(source.ch_names, 8)),
-            ("trials", listing(source.feature_names, 8) if source.feature_names else span),
-            ("features", pipeline.kind),
-            ("normalisation", f"{pipeline.method}, scope {pipeline.scope}"),
-        ]
-
     def __repr__(self) -> str:
-        return f"<Decoder: {'; '.join(f'{name}: {text}' for name, text in self._facts())}>"
+        facts = statement_of(self._checkpoint).items()
+        return f"<Decoder: {_NEXT_FACT.join(f'{name}: {text}' for name, text in facts)}>"
 
     def _repr_html_(self) -> str:
-        lines = (f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in self._facts())
+        facts = statement_of(self._checkpoint).items()
+        lines = (f"<tr><th>{name}</th><td>{escape(text)}</td></tr>" for name, text in facts)
         return f"<table>{''.join(lines)}</table>"

@@ -1,6 +1,8 @@
 """The errors that users are meant to see, and the wording they share."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 _MOST_LISTED = 40
@@ -34,6 +36,15 @@ def check_choice(what: str, given: object, choices: Iterable[object]) -> None:
 
 class InputWarning(UserWarning):
     """Something the user gave can be used, but is probably not what they meant."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Each note once, as an ``InputWarning`` at the line that called into this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, InputWarning, stacklevel=level)
 
 
 class RunFailed(RuntimeError):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from eegdl.checkpoint.format import Checkpoint
-from eegdl.errors import InputError
+from eegdl.errors import InputError, counted
 from eegdl.files import write_file
 from eegdl.models.beta_vae import BetaVAE
 from eegdl.models.estimator_module import EstimatorModule
@@ -48,6 +48,7 @@ class _Normalised(nn.Module):
 
 def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) -> None:
     try:
+        import onnxruntime  # noqa: F401
         import onnxscript  # noqa: F401
     except ImportError as error:
         raise InputError('ONNX export needs the extra: pip install ".[onnx]"') from error
@@ -67,6 +68,7 @@ def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) 
     scaling = None
     if normaliser.scope != "trial":
         scaling = normaliser.scaling(example[0].numpy(), subject, session)
+        example = torch.from_numpy(scaling.inverse(example.numpy())).float()
     model = _Normalised(_with_plain_elu(checkpoint.network), normaliser, scaling).eval()
 
     logger = logging.getLogger("torch.onnx")
@@ -93,6 +95,7 @@ def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) 
     about = {
         "classes": pipeline.layout.classes,
         "input": asdict(pipeline.axes),
+        "label_type": checkpoint.source.label_type,
         "unit": checkpoint.source.unit,
         "preprocessing": asdict(checkpoint.preprocessor),
         "simulated": checkpoint.simulated,
@@ -101,7 +104,28 @@ def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) 
     for node in program.model.graph:
         # Stack traces, with paths of the exporting machine.
         node.metadata_props.clear()
-    write_file(path, program.model_proto.SerializeToString())
+    graph = program.model_proto.SerializeToString()
+    _check(graph, model, example, str(checkpoint.plan.model.name))
+    write_file(path, graph)
+
+
+def _check(graph: bytes, model: nn.Module, example: Tensor, name: str) -> None:
+    """torch fixes the number of trials without a word where a network's code depends on it."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level, options.intra_op_num_threads = 4, 1
+    for x in (example[:1], torch.cat([example, example[:1]])):
+        try:
+            session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+            (found,) = session.run(None, {"x": x.numpy()})
+        except Exception as error:
+            raise InputError(
+                f"The ONNX graph of {name} does not run on {counted(len(x), 'trial')}. A network "
+                f"must use x.shape[0], not len(x). {' '.join(str(error).split())[:300]}"
+            ) from error
+        if not torch.allclose(torch.from_numpy(found), model(x), atol=1e-3):
+            raise InputError(f"The ONNX graph of {name} gives other answers than the network.")
 
 
 def _with_plain_elu(network: nn.Module) -> nn.Module:

@@ -1,21 +1,44 @@
-"""From whatever a user passes to the inputs of a checkpoint's model."""
+"""From whatever a user passes to the inputs of a checkpoint's model.
+
+Each doubt on the way becomes a note of the trials. It is the caller's to pass on.
+"""
 
 import copy
 import os
-import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.checkpoint.arrays import is_array, trials_of_array
 from eegdl.checkpoint.format import Checkpoint
-from eegdl.data.names import same_name, text_column
+from eegdl.checkpoint.groups import in_known_spelling, rows_by_group, with_known_groups
+from eegdl.checkpoint.novelty import describe_features, describe_novelty
+from eegdl.data.classes import ClassMap, find_name
+from eegdl.data.load_request import Reading
+from eegdl.data.names import text_column
+from eegdl.data.readers.python_objects import are_epochs
 from eegdl.data.settings import DataSettings
 from eegdl.data.trials import UNLABELLED, Trials
-from eegdl.errors import InputError, InputWarning, listing
+from eegdl.errors import InputError
+from eegdl.transforms.conforming import conformed
 from eegdl.transforms.filtering.loading import reading_for
-from eegdl.transforms.normalisation import UNNAMED, Group
+from eegdl.transforms.normalisation import UNNAMED
+from eegdl.transforms.ranges import UsualRange
+
+
+@dataclass(frozen=True)
+class Fed:
+    """``rows`` are the preprocessed windows of ``n_trials`` trials, and hold every note.
+
+    ``named`` are the same with subjects and sessions as the normalisation knows them.
+    """
+
+    n_trials: int
+    rows: Trials
+    named: Trials
+    inputs: Array
 
 
 def conform(
@@ -26,14 +49,17 @@ def conform(
     stride: float | None = None,
 ) -> Trials:
     """``x`` as unprocessed trials like the training ones, with the decoder's classes."""
-    source, layout = checkpoint.source, checkpoint.pipeline.layout
-    window = checkpoint.preprocessor.windows(source.n_times)[1]
-    if isinstance(x, np.ndarray | list) or type(x).__module__ == "torch" or hasattr(x, "iloc"):
-        trials = _from_array(checkpoint, source.from_array(x, window))
+    source, steps = checkpoint.source, checkpoint.preprocessor
+    window = steps.windows(source.n_times)[1]
+    if is_array(x) and not are_epochs(x):
+        trials = trials_of_array(x, source, window)
     else:
-        trials = source.from_trials(_read(checkpoint, x, window / source.sfreq, stride), window)
-        codes = [_class_index(checkpoint, name) for name in trials.classes]
-        trials = replace(trials, y=np.array([*codes, -1])[trials.y], classes=layout.classes)
+        trials = _read(checkpoint, x, window / source.sfreq, stride)
+    if stride is not None and trials.provenance.cut != "whole":
+        trials = trials.with_notes("Did not use the stride: the trials came already cut.")
+    trials = conformed(_filtered_in_context(checkpoint, trials), source, window)
+    codes = [class_index(checkpoint, name) for name in trials.classes]
+    trials = replace(trials, y=np.array([*codes, UNLABELLED])[trials.y], classes=source.classes)
     given = {"subject": subject, "session": session}
     names: dict[str, Any] = {
         k: text_column(k, v, len(trials)) for k, v in given.items() if v is not None
@@ -43,58 +69,83 @@ def conform(
     return replace(trials, **names, unnamed=tuple(set(trials.unnamed) - set(names)))
 
 
-def _from_array(checkpoint: Checkpoint, X: Array) -> Trials:
-    """``Trials.from_arrays`` without its checks, which would double the time of one prediction."""
-    source, count = checkpoint.source, len(X)
-    ones = np.full(count, "1")
-    return Trials(
-        X=X,
-        y=np.full(count, UNLABELLED),
-        classes=checkpoint.pipeline.layout.classes,
-        sfreq=source.sfreq,
-        ch_names=source.ch_names,
-        subject=ones,
-        session=ones,
-        run=ones,
-        trial=np.arange(count),
-        file=np.full(count, ""),
-        onset=np.full(count, np.nan),
-        offset=np.zeros(count),
-        tmin=source.tmin,
-        feature_names=source.feature_names,
-        unnamed=("subject", "session"),
-    )
+def class_index(checkpoint: Checkpoint, label: str) -> int:
+    """The class with this name, or else the one that this event stood for."""
+    classes, cues = checkpoint.source.classes, checkpoint.source.cues
+    name = find_name(label, classes)
+    if name is None and checkpoint.data.classes:
+        name = ClassMap(checkpoint.data.classes).resolve([label], run="").get(label)
+    elif name is None and not label.isdigit():
+        name = cues.get(find_name(label, list(cues)) or "")
+    return classes.index(name) if name in classes else UNLABELLED
 
 
-def _class_index(checkpoint: Checkpoint, label: str) -> int:
-    """The class with this name, or else the one that ``data.classes`` gave this code."""
-    classes = checkpoint.pipeline.layout.classes
-    codes = checkpoint.data.classes or {}
-    names = [label, *(name for name, own in codes.items() if label in np.atleast_1d(own))]
-    return next((classes.index(name) for name in names if name in classes), UNLABELLED)
+def reading_of(checkpoint: Checkpoint, settings: DataSettings) -> Reading:
+    reading = reading_for(settings, checkpoint.preprocessor.filters_on)
+    return replace(reading, trained=checkpoint.source.for_reading)
 
 
 def _read(checkpoint: Checkpoint, x: Any, window: float, stride: float | None) -> Trials:
-    from eegdl.data.load import load_for_prediction, read_object_trials
+    from eegdl.data.load import load_for_prediction
 
     if isinstance(x, Trials):
         return x
-    reading = reading_for(checkpoint.data, checkpoint.preprocessor.filters_on)
-    rate = None if checkpoint.preprocessor.filters_on == "window" else checkpoint.source.sfreq
-    reading = replace(reading, may_lack_channels=True, sfreq=rate)
-    if checkpoint.preprocessor.baseline:
-        window = checkpoint.source.duration
-    if isinstance(x, str | os.PathLike) or hasattr(x, "first_samp"):
-        settings = checkpoint.data
-        return load_for_prediction(x, settings, duration=window, stride=stride, reading=reading)
-    if isinstance(x, tuple) and len(x) == 2:
+    if isinstance(x, tuple):
         raise InputError("Pass X alone, or with its labels as eegdl.Trials.from_arrays(X, y, ...).")
-    wanted = DataSettings(channels=list(checkpoint.source.ch_names))
-    wanted.interpolate = checkpoint.preprocessor.interpolate
-    trials = read_object_trials(x, wanted, reading)
-    if hasattr(x, "event_id") and len(trials) != len(x):
-        raise InputError(f"Some epochs cannot be used. {' '.join(trials.notes)}")
+    source, steps, settings = checkpoint.source, checkpoint.preprocessor, checkpoint.data
+    rate = None if steps.filters_on == "window" else source.sfreq
+    reading = replace(reading_of(checkpoint, settings), may_lack_channels=True, sfreq=rate)
+    if not (isinstance(x, str | os.PathLike) or hasattr(x, "first_samp")):
+        # Objects are not laid out as the training files were, and are cropped after filtering.
+        labels = {role: name for role, name in settings.variables.items() if role == "y"}
+        settings = DataSettings(
+            channels=list(source.ch_names), interpolate=steps.interpolate, variables=labels
+        )
+    duration = source.duration if steps.baseline or source.baseline else window
+    return load_for_prediction(x, settings, duration=duration, stride=stride, reading=reading)
+
+
+def _filtered_in_context(checkpoint: Checkpoint, trials: Trials) -> Trials:
+    """Trials that came cut are filtered with whatever they hold around the decoder's span."""
+    source, steps = checkpoint.source, checkpoint.preprocessor
+    if trials.feature_names is not None or not (steps.band or steps.notch):
+        return trials
+    if trials.provenance.filtered_on:
+        return trials.with_notes(
+            "These trials are preprocessed already, so they are now filtered twice. Pass them as "
+            "they were recorded."
+        )
+    filters = reading_for(checkpoint.data, steps.filters_on).filters
+    if filters is None or trials._filtered is not None:
+        return trials
+    if steps.is_too_short(trials.duration):
+        trials = trials.with_notes(
+            f"The decoder was trained on recordings with a high-pass at {steps.design.low:g} Hz, "
+            f"which cannot be repeated in trials of {trials.duration:g} s, so predictions differ. "
+            "Pass the continuous recording, or longer epochs."
+        )
+    is_longer = trials.duration > source.duration + 2 / min(trials.sfreq, source.sfreq)
+    if is_longer and np.isfinite(trials.X).all():
+        return replace(trials, _filtered=filters.of_trials(trials.X, trials.sfreq))
     return trials
+
+
+def fed(checkpoint: Checkpoint, trials: Trials) -> Fed:
+    """Conformed trials on their way through preprocessing and normalisation."""
+    rows = preprocessed(checkpoint, trials)
+    named = with_known_groups(checkpoint.pipeline.normaliser, rows)
+    inputs = checkpoint.pipeline.transform(named.X, named.subject, named.session)
+    named = judged(checkpoint, trials, named)
+    if checkpoint.source.feature_names is not None:
+        named = named.with_notes(*describe_features(checkpoint, inputs))
+    return Fed(len(trials), replace(rows, notes=named.notes), named, inputs)
+
+
+def judged(checkpoint: Checkpoint, trials: Trials, rows: Trials) -> Trials:
+    """``rows`` with notes on how their signals are unlike the training data."""
+    if checkpoint.source.feature_names is not None:
+        return rows
+    return rows.with_notes(*describe_novelty(checkpoint, trials, rows))
 
 
 def preprocessed(checkpoint: Checkpoint, trials: Trials) -> Trials:
@@ -106,66 +157,26 @@ def preprocessed(checkpoint: Checkpoint, trials: Trials) -> Trials:
             f"{checkpoint.source.duration:g} s and not single windows."
         )
     rows = preprocessor(trials)
-    rows = rows if checkpoint.eyes is None else checkpoint.eyes(rows)
-    if checkpoint.source.feature_names is None:
-        checkpoint.source.warn_of_other_unit(rows.X)
-    return rows
+    return rows if checkpoint.eyes is None else checkpoint.eyes(rows)
 
 
-def group_names(rows: Trials) -> tuple[Array, Array]:
-    """Subjects and sessions, without the "1" that stands in where the input named none."""
-    blank = np.full(len(rows), UNNAMED)
-    return (
-        blank if "subject" in rows.unnamed else rows.subject,
-        blank if "session" in rows.unnamed else rows.session,
-    )
-
-
-def with_known_groups(checkpoint: Checkpoint, rows: Trials) -> Trials:
-    """Names each row's subject and session as the normalisation knows them, or warns."""
-    normaliser = checkpoint.pipeline.normaliser
-    if not normaliser.is_grouped:
-        return rows
-    pairs = list(zip(*group_names(rows), strict=True))
-    asked = {pair: normaliser.group_of(*pair) for pair in set(pairs)}
-    known = {pair: _known_group(group, list(normaliser.groups)) for pair, group in asked.items()}
-    strangers = {"/".join(filter(None, asked[p])) or "not given" for p in known if not known[p]}
-    if strangers and not normaliser.calibrated:
-        choices = ["/".join(group) for group in normaliser.groups if any(group)]
-        warnings.warn(
-            f"The decoder normalises by {normaliser.scope}, and has no statistics for this one "
-            f"({listing(sorted(strangers), 5)}), so it uses those of all training trials. Name "
-            f"one that it knows ({listing(choices, 8)}), or calibrate it on unlabelled trials.",
-            InputWarning,
-            stacklevel=5,
-        )
-    subject, session = np.array([(*(known[p] or asked[p]), p[1])[:2] for p in pairs]).T
-    return replace(rows, subject=subject, session=session, unnamed=())
-
-
-def _known_group(asked: Group, groups: list[Group]) -> Group | None:
-    """A name that is left out is filled in where only one is possible."""
-    if asked in groups:
-        return asked
-    fitting = [
-        group
-        for group in groups
-        if all(a == UNNAMED or same_name(a, g) for a, g in zip(asked, group, strict=True))
-    ]
-    return fitting[0] if len(fitting) == 1 else None
-
-
-def calibrated(checkpoint: Checkpoint, trials: Trials) -> Checkpoint:
-    """A copy that is normalised by these conformed trials."""
+def calibrated(checkpoint: Checkpoint, trials: Trials) -> tuple[Checkpoint, Trials]:
+    """A copy that is normalised by these conformed trials, and the trials with its notes."""
     pipeline, rows = copy.deepcopy(checkpoint.pipeline), preprocessed(checkpoint, trials)
     if pipeline.scope in ("trial", "none"):
         raise InputError(f"With norm.scope {pipeline.scope} there is nothing to calibrate.")
     if len(rows) < 2:
         raise InputError("Calibration needs at least two trials, and works best with dozens.")
-    pipeline.calibrate(rows.X, *group_names(rows))
-    return replace(checkpoint, pipeline=pipeline)
-
-
-def model_inputs(checkpoint: Checkpoint, rows: Trials) -> Array:
-    known = with_known_groups(checkpoint, rows)
-    return checkpoint.pipeline.transform(known.X, known.subject, known.session)
+    source, normaliser = checkpoint.source, pipeline.normaliser
+    subject, session = in_known_spelling(normaliser, rows)
+    pipeline.calibrate(rows.X, subject, session)
+    if source.feature_names is None:
+        trials = trials.with_notes(*describe_novelty(checkpoint, trials, rows, calibrating=True))
+        # The ranges follow the statistics, as ``Normaliser.calibrate`` keeps or replaces them.
+        is_named = normaliser.is_grouped and UNNAMED not in subject
+        everyone = normaliser.group_of(UNNAMED, UNNAMED) if is_named else ()
+        groups = {everyone: np.arange(len(rows))} | rows_by_group(normaliser, subject, session)
+        kept = [each for each in source.ranges if is_named and each.group not in groups]
+        measured = [UsualRange.of(rows.X, own, group) for group, own in groups.items()]
+        source = replace(source, ranges=(*kept, *measured))
+    return replace(checkpoint, pipeline=pipeline, source=source), trials

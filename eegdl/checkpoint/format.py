@@ -10,6 +10,8 @@ from torch import nn
 from eegdl import __version__
 from eegdl.arrays import Array
 from eegdl.checkpoint import storage
+from eegdl.checkpoint.migration import completed, migrated
+from eegdl.checkpoint.own_networks import Probe, load_weights, probe_of
 from eegdl.data.settings import DataSettings
 from eegdl.errors import InputError, listing
 from eegdl.models.estimator_module import EstimatorModule
@@ -17,6 +19,7 @@ from eegdl.models.wrappers import Ensemble
 from eegdl.training.assembly import assemble
 from eegdl.training.fitting import seeded
 from eegdl.training.settings import TrainingPlan
+from eegdl.training.transfer import offer_other_classes
 from eegdl.transforms.cleaning.eyes import EyeRemoval
 from eegdl.transforms.pipeline import InputPipeline
 from eegdl.transforms.preprocessing import Preprocessor
@@ -30,7 +33,10 @@ _WANDB = "wandb://"
 
 @dataclass
 class Checkpoint:
-    """``data`` says how to read more files, and ``trained_on`` holds the trials' digests."""
+    """``data`` says how to read more files, and ``trained_on`` holds the trials' digests.
+
+    ``probe`` is set on loading, for a network whose code is the user's and may have changed.
+    """
 
     data: DataSettings
     source: Source
@@ -42,6 +48,7 @@ class Checkpoint:
     trained_on: Array
     simulated: bool
     eyes: EyeRemoval | None = None
+    probe: Probe | None = None
 
     def to_bytes(self) -> bytes:
         network = self.network
@@ -61,6 +68,7 @@ class Checkpoint:
                 "estimator": network.estimator.state() if is_estimator else None,  # type: ignore[union-attr,operator]
                 "reference": asdict(self.reference),
                 "trained_on": self.trained_on,
+                "probe": self.probe or probe_of(self.plan, network, self.reference),
             }
         )
 
@@ -70,6 +78,13 @@ class Checkpoint:
 
     @classmethod
     def from_bytes(cls, stored: bytes, path: str = "The checkpoint") -> Self:
+        if storage.is_plain_lightning(stored):
+            raise InputError(
+                f"{path} is a plain Lightning checkpoint. It holds weights, but not the channels, "
+                "rate, span, preprocessing, normalisation and class names that a decoder needs to "
+                "read data. Open it with eegdl.Classifier.load_from_checkpoint (or Autoencoder's), "
+                "or use the model.ckpt that eegdl.train writes."
+            )
         content = storage.loads(stored, path)
         if not (isinstance(content, dict) and "eegdl" in content and "format" in content):
             raise InputError(f"{path} is not an eegdl checkpoint.")
@@ -79,7 +94,7 @@ class Checkpoint:
                 f"This eegdl ({__version__}) reads up to format {FORMAT}: upgrade it."
             )
         try:
-            return cls._from_content(_migrated(content))
+            return cls._from_content(migrated(content))
         except InputError as error:
             raise InputError(f"Cannot load {path}. {error}") from error
         except (KeyError, TypeError, ValueError, RuntimeError, AttributeError) as error:
@@ -94,26 +109,23 @@ class Checkpoint:
         network = members[0] if len(members) == 1 else Ensemble(members)
         if isinstance(network, EstimatorModule):
             network.estimator.load_state(content["estimator"])
-        network.load_state_dict(content["state_dict"])
+        load_weights(plan, network, content["state_dict"])
+        offer_other_classes(network, plan, pipeline)
+        data, steps = DataSettings(**content["data"]), Preprocessor(**content["preprocessing"])
+        reference = Reference(**content["reference"])
         return cls(
-            DataSettings(**content["data"]),
-            Source.from_state(content["source"]),
-            Preprocessor(**content["preprocessing"]),
+            data,
+            completed(Source.from_state(content["source"]), data, steps, pipeline, reference),
+            steps,
             pipeline,
             plan,
             network.eval(),
-            Reference(**content["reference"]),
+            reference,
             content["trained_on"],
             content["simulated"],
             content["eyes"] and EyeRemoval(**content["eyes"]),
+            content.get("probe"),
         )
-
-
-def _migrated(content: dict[str, Any]) -> dict[str, Any]:
-    if content["format"] == 1:
-        content["preprocessing"]["filters_on"] = "window"
-        content["eyes"] = None
-    return content
 
 
 def locate(reference: str | PathLike[str]) -> Path:

@@ -1,6 +1,7 @@
 """Nested plain values and arrays in a file that ``torch.load(weights_only=True)`` opens."""
 
 import io
+import pickletools
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import torch
 from eegdl.errors import InputError
 
 _BYTES, _ARRAY = "__bytes__", "__array__"
+_LIGHTNING = "pytorch-lightning_version"
 
 
 def dumps(content: dict[str, Any]) -> bytes:
@@ -34,6 +36,21 @@ def check(content: bytes, name: str) -> None:
         intact = False
     if not intact:
         raise InputError(f"{name} is damaged, or is not a checkpoint.")
+
+
+def is_plain_lightning(content: bytes) -> bool:
+    """Told by the keys that it names, since it may hold objects that must not be unpickled."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        (name,) = (name for name in archive.namelist() if name.endswith("/data.pkl"))
+        texts = (
+            {text for _, text, _ in pickletools.genops(archive.read(name))}
+            if _LIGHTNING.encode() in content
+            else set()
+        )
+    except Exception:
+        return False
+    return _LIGHTNING in texts and "trained_on" not in texts
 
 
 def loads(content: bytes, name: str) -> Any:

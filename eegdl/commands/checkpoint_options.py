@@ -7,6 +7,7 @@ import numpy as np
 
 from eegdl.checkpoint import feeding
 from eegdl.checkpoint.format import Checkpoint, locate
+from eegdl.checkpoint.own_networks import describe_edits
 from eegdl.config.layers import Layer, build_config
 from eegdl.config.schema import Config
 from eegdl.data.settings import PREPROCESSING
@@ -16,6 +17,7 @@ from eegdl.evaluation.settings import SplitSettings
 from eegdl.evaluation.splitting.schemes import named
 
 _FIXED_SECTIONS = ("norm", "features", "balance", "model", "optim")
+_SIMULATED = "The checkpoint was trained on simulated data."
 
 
 def opened(
@@ -33,9 +35,15 @@ def opened(
     config = _configured(checkpoint, layers)
     checkpoint = replace(checkpoint, data=config.data)
     trials = _selected(feeding.conform(checkpoint, path, subject, session, stride), config)
+    trials = trials.with_notes(
+        *describe_edits(checkpoint.plan, checkpoint.network, checkpoint.probe)
+    )
+    if calibrate:
+        checkpoint, trials = feeding.calibrated(checkpoint, trials)
     if checkpoint.simulated:
-        trials = trials.with_notes("The checkpoint was trained on simulated data.")
-    return feeding.calibrated(checkpoint, trials) if calibrate else checkpoint, config, trials
+        known = replace(trials.provenance, routine=(*trials.provenance.routine, _SIMULATED))
+        trials = replace(trials.with_notes(_SIMULATED), provenance=known)
+    return checkpoint, config, trials
 
 
 def _configured(checkpoint: Checkpoint, layers: list[Layer]) -> Config:
@@ -54,7 +62,13 @@ def _configured(checkpoint: Checkpoint, layers: list[Layer]) -> Config:
     return replace(
         config,
         **{name: getattr(own, name) for name in _FIXED_SECTIONS},
-        data=replace(config.data, **{key: getattr(data, key) for key in PREPROCESSING}),
+        # No trial is rejected for its size once the decoder is trained.
+        data=replace(
+            config.data,
+            **{key: getattr(data, key) for key in PREPROCESSING},
+            reject=None,
+            reject_filtered=None,
+        ),
         split=SplitSettings(),
     )
 

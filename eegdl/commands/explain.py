@@ -10,7 +10,7 @@ from eegdl import analyses
 from eegdl.checkpoint import feeding
 from eegdl.commands.checkpoint_options import opened
 from eegdl.config.layers import Layer
-from eegdl.errors import InputError
+from eegdl.errors import InputError, warn
 from eegdl.evaluation.design.timeline import with_timeline
 from eegdl.evaluation.design.units import Design
 from eegdl.evaluation.duplicates import ANY_UNIT
@@ -32,7 +32,9 @@ from eegdl.training.fitting import data_module
 def explain_checkpoint(checkpoint: str, data: str, layers: list[Layer], **names: Any) -> Run:
     """Trials that trained the checkpoint serve as its training side, and the rest are explained."""
     loaded, config, raw = opened(checkpoint, data, layers, **names)
-    rows = feeding.preprocessed(loaded, with_timeline(raw))
+    fed = feeding.fed(loaded, with_timeline(raw))
+    rows = fed.rows
+    warn(rows._doubts)
     row_digests = digests_by_row(raw, rows)
     trained = np.isin(row_digests[:, ANY_UNIT], loaded.trained_on) & (rows.y >= 0)
     # More of a block, a recording or a person with one label is no fair test either.
@@ -69,9 +71,7 @@ def explain_checkpoint(checkpoint: str, data: str, layers: list[Layer], **names:
     study = Study(config, prepared, [fold], loaded.to_bytes())
     folder = run_folder(config.out, f"explain_{config.model.name}")
     with claimed(folder, "explain", config, fingerprint(study)):
-        module = data_module(
-            feeding.with_known_groups(loaded, rows), fold, loaded.plan, config.seed
-        )
+        module = data_module(fed.named, fold, loaded.plan, config.seed)
         module.use_fitted(loaded.pipeline)
         module.uses_unlabelled_test_data = names["calibrate"]
         result = explained(predictions(loaded.network, module), loaded, module, config, config.seed)

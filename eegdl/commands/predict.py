@@ -1,5 +1,6 @@
 """``eegdl predict``: a checkpoint's predictions for files, as CSV."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ from eegdl.commands.checkpoint_options import opened
 from eegdl.commands.terminal import say
 from eegdl.config.layers import Layer
 from eegdl.decoder import Decoder
-from eegdl.errors import InputError, counted
+from eegdl.errors import InputError, InputWarning, counted
 from eegdl.evaluation.prediction_table import as_csv
 from eegdl.files import write_file
 
@@ -27,10 +28,15 @@ def predict_files(
     if stride is not None and not stride > 0:
         raise InputError(f"--stride must be a positive number of seconds, not {stride}.")
     loaded, _, trials = opened(checkpoint, data, layers, stride=stride, **names)
-    table = Decoder(loaded).predict_table(trials, by=by)
+    with warnings.catch_warnings():
+        # They are printed below, whatever Python's filters say.
+        warnings.simplefilter("ignore", InputWarning)
+        table = Decoder(loaded).predict_table(trials, by=by)
+    doubts = table.attrs["notes"]
     if out is None:
         say(as_csv(table).rstrip("\n"))
     else:
         write_file(Path(out), as_csv(table))
-    say(*(f"Note: {note}" for note in trials.notes), error=True)
+    say(*(f"Note: {note}" for note in trials.notes if note not in doubts), error=True)
+    say(*(f"Warning: {note}" for note in doubts), error=True)
     say(f"{counted(len(table), 'prediction')}{f' in {out}' if out else ''}.", error=True)

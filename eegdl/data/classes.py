@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -66,6 +66,18 @@ class ClassMap:
         exact = {rule.code for rule in self._rules}
         loose = {_key(code) for code in exact}
         return sorted(code for code in unused if code not in exact and _key(code) in loose)
+
+
+def find_name(given: str, names: Sequence[str]) -> str | None:
+    """The one of ``names`` that a label, an event or a column stands for, as ``ClassMap`` reads.
+
+    The exact spelling goes first. Otherwise case, spaces and the form of a number do not count.
+    """
+    if given in names:
+        return given
+    spellings = _spellings(given)
+    alike = [name for name in names if _key(name) in spellings]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _rule(name: str, written: str) -> _Rule:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +23,6 @@ from eegdl.data.readers.source import Source
 from eegdl.data.settings import DataSettings
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError
-
-if TYPE_CHECKING:
-    import mne
 
 
 def load_trials(settings: DataSettings, *, seed: int = 0) -> Trials:
@@ -72,7 +69,7 @@ def read_object_trials(source: Any, settings: DataSettings, reading: Reading) ->
 
 
 def load_for_prediction(
-    source: str | Path | mne.io.BaseRaw,
+    source: Any,
     settings: DataSettings,
     *,
     duration: float,
@@ -84,6 +81,7 @@ def load_for_prediction(
     Every subject, session and run is kept, and labels may be missing (``y`` is -1). A continuous
     recording is cut at the events of the classes. If it has none, or ``stride`` is given, it is
     cut into pieces of ``duration`` seconds, one every ``stride`` (by default, end to end).
+    ``reading.trained`` tells which events those are, and which stretch around them to cut.
     """
     dataset = DATASETS.get(settings.dataset or "", find_dataset(None))
     settings = replace(
@@ -147,6 +145,9 @@ def _load_object(source: Any, request: Request) -> Trials:
                 eog=own.eog,
                 before_cue=own.before_cue,
                 helpers=own.helpers,
+                cut=own.cut,
+                label_type=own.label_type,
+                routine=(*source.provenance.routine, *own.routine),
                 dropped=(*source.provenance.dropped, *own.dropped),
             ),
             file_layout=source.file_layout or trials.file_layout,
@@ -177,7 +178,7 @@ def _load_files(root: Path, dataset: Dataset, request: Request) -> Trials:
     if collection.any_selected:
         request.check_heeded(str(root))
     if pattern is None and len(guessed) > 1:
-        collection.notes.add(describe_guesses(guessed))
+        collection.notes.add(describe_guesses(guessed), routine=True)
     return collection.trials()
 
 

@@ -9,6 +9,7 @@ from typing import Protocol
 from eegdl.arrays import Array
 from eegdl.data.classes import ClassMap
 from eegdl.data.names import same_name
+from eegdl.data.provenance import AT_EVENTS, Cut
 from eegdl.data.settings import DataSettings
 from eegdl.data.units import MICROVOLTS
 from eegdl.errors import InputError, check_choice
@@ -42,6 +43,19 @@ class Filters(Protocol):
 
 
 @dataclass(frozen=True)
+class Trained:
+    """How a decoder's training trials were read. See ``Source`` for the fields."""
+
+    tmin: float
+    duration: float
+    cut: Cut | None
+    classes: tuple[str, ...]
+    cues: dict[str, str]
+    unit: str | None
+    remarks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Reading:
     """How a decoder wants its data read. Format 1 checkpoints ignore a file's projectors.
 
@@ -52,6 +66,7 @@ class Reading:
     projects: bool = True
     may_lack_channels: bool = False
     sfreq: float | None = None
+    trained: Trained | None = None
 
 
 @dataclass(frozen=True)
@@ -80,7 +95,9 @@ class Request:
             _check_number("The stride", self.sliding.stride)
         if settings.unit is not None:
             check_choice("data.unit", settings.unit, MICROVOLTS)
-        if None not in (settings.tmin, settings.tmax) and self.tmin >= (settings.tmax or 0.0):
+        if None not in (settings.tmin, settings.tmax) and (settings.tmin or 0.0) >= (
+            settings.tmax or 0.0
+        ):
             raise InputError(
                 f"data.tmax ({settings.tmax} s) must be later than data.tmin ({settings.tmin} s)."
             )
@@ -104,11 +121,19 @@ class Request:
     @property
     def takes_whole_trials(self) -> bool:
         """Set for a decoder trained with no times, which may know its trials as starting at 0."""
+        if (trained := self.reading.trained) and (trained.tmin or trained.cut in AT_EVENTS):
+            return False
         return self.predicting and self.settings.tmin is None and self.settings.tmax is None
 
     @property
     def tmin(self) -> float:
+        if self.settings.tmin is None and self.reading.trained:
+            return self.reading.trained.tmin
         return self.settings.tmin or 0.0
+
+    def is_routine(self, remark: str) -> bool:
+        """Whether a reader said this of the training files too."""
+        return self.reading.trained is not None and remark in self.reading.trained.remarks
 
     def wanted(self, group: str) -> list[str] | None:
         """The names in ``data.subjects``, ``data.sessions`` or ``data.runs``."""

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -80,8 +81,24 @@ def text_column(name: str, values: ArrayLike, n_trials: int) -> Array:
     return np.array([as_text(value) for value in column.ravel()])
 
 
-def class_values(classes: Sequence[str]) -> Array:
-    """Class names as users get them back: whole numbers if that is what they all are."""
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in classes):
+def label_type_of(labels: ArrayLike) -> str | None:
+    """The NumPy type that gives these labels back from their text. None for whole numbers."""
+    values = np.asarray(labels)
+    values = np.array(values.tolist()) if values.dtype.kind == "O" else values
+    if values.dtype.kind == "f" and (values != values.round()).any():
+        return str(values.dtype.name)
+    return {"b": "bool", "U": "str", "T": "str", "S": "bytes"}.get(values.dtype.kind)
+
+
+def class_values(classes: Sequence[str], label_type: str | None = None) -> Array:
+    """Class names as users get them back: as ``label_type``, or whole numbers if they all are."""
+    if label_type == "bool" and set(classes) <= {"False", "True"}:
+        return np.array([name == "True" for name in classes])
+    if label_type == "bytes":
+        return np.array([name.encode() for name in classes])
+    if label_type in ("float16", "float32", "float64"):
+        with suppress(ValueError):
+            return np.array([float(name) for name in classes], dtype=label_type)
+    if label_type != "str" and all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", c) for c in classes):
         return np.array([int(name) for name in classes])
     return np.array(classes)

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 from eegdl.arrays import State
+
+# How trials came to be. From a recording: one at each of its "events", pieces of labelled "spans",
+# or pieces of the "whole". Already cut: "epochs" at real events, "arrays" whose start may be only
+# a default, or "untimed" ones that give none.
+Cut = Literal["events", "spans", "whole", "epochs", "arrays", "untimed"]
+AT_EVENTS = ("events", "spans", "epochs")
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """Facts that splits and controls need.
+    """Facts that splits, controls and decoders need.
 
     Attributes
     ----------
@@ -23,6 +29,15 @@ class Provenance:
     absent : by file, the channels that it lacks and that hold zeros.
     dropped : the cause, subject and class of each trial that was dropped.
     warnings : what preprocessing has to say to whoever reads the score.
+    cut : see ``Cut``. None if not known.
+    cues : the class that each event stood for; empty if for several.
+    label_type : as ``label_type_of`` gives it.
+    passbands : by file, the band in Hz that it says its filters have left.
+    lowest_rate : of any file, before all were brought to one.
+    baseline : the stretch by which the epochs say they were corrected; empty if by none.
+    remarks : what the readers said of the files' form, without their names.
+    routine : those of the notes that cast no doubt on a decoder's answers.
+    filtered_on : once filtered, whether as the ``recording``, each ``trial`` or each ``window``.
     """
 
     equipment: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -34,6 +49,15 @@ class Provenance:
     absent: dict[str, list[str]] = field(default_factory=dict)
     dropped: tuple[Sequence[str], ...] = ()
     warnings: tuple[str, ...] = ()
+    cut: Cut | None = None
+    cues: dict[str, str] = field(default_factory=dict)
+    label_type: str | None = None
+    passbands: dict[str, list[float]] = field(default_factory=dict)
+    lowest_rate: float | None = None
+    baseline: tuple[float, ...] | None = None
+    remarks: tuple[str, ...] = ()
+    routine: tuple[str, ...] = ()
+    filtered_on: str | None = None
 
     @classmethod
     def from_state(cls, state: State) -> Self:

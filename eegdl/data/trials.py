@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from eegdl.arrays import Array, State
 from eegdl.data.channels import normalise_names, numbered_channels
-from eegdl.data.names import as_text, distinct, text_column
+from eegdl.data.names import as_text, distinct, label_type_of, text_column
 from eegdl.data.provenance import Provenance
 from eegdl.errors import InputError, counted, listing
 
@@ -136,6 +136,8 @@ class Trials:
                 f"but there are {len(names)} channel names."
             )
         codes, class_names = _encode(y, classes, n_trials)
+        if y is not None:
+            attributes.setdefault("provenance", Provenance(label_type=label_type_of(y)))
         return cls(
             X=signal,
             y=codes,
@@ -165,6 +167,11 @@ class Trials:
     def labels(self) -> Array:
         """The class name of each row; empty where it is not known."""
         return np.array([*self.classes, ""])[self.y]
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        """The notes that bear on a decoder's answers."""
+        return tuple(dict.fromkeys(n for n in self.notes if n not in self.provenance.routine))
 
     def _without_signal(self) -> Trials:
         return replace(self, X=self.X[:, :0], _filtered=None, _eog=None)

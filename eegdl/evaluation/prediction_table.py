@@ -19,29 +19,34 @@ _NUMBER = re.compile(r"[+-]?[0-9]*\.?[0-9]+")
 _TEXT_COLUMNS = ("fold", "subject", "session", "run", "true", "predicted", "file")
 
 
-def prediction_table(rows: Trials, probabilities: Array, windowed: bool) -> pd.DataFrame:
-    """One line for each row. ``window`` is its start in seconds from the start of its trial."""
-    names = class_values(rows.classes)
+def prediction_table(
+    rows: Trials, probabilities: Array, windowed: bool, values: Array | None = None
+) -> pd.DataFrame:
+    """One line for each row. ``window`` is its start in seconds from the start of its trial.
+
+    ``values`` are the classes in the type that they were given in.
+    """
+    names = class_values(rows.classes) if values is None else values
     labelled = (rows.y >= 0).all()
     columns = {
         "subject": rows.subject,
         "session": rows.session,
         "run": rows.run,
         "trial": rows.trial,
-        "true": names[rows.y] if labelled else rows.labels,
+        "true": names[rows.y] if labelled else np.array([*names.tolist(), ""], object)[rows.y],
         "predicted": names[probabilities.argmax(axis=1)],
         **{f"p_{name}": column for name, column in zip(rows.classes, probabilities.T, strict=True)},
     }
     return pd.DataFrame({**columns, **({"window": rows.offset} if windowed else {})})
 
 
-def recording_table(rows: Trials, probabilities: Array) -> pd.DataFrame:
+def recording_table(rows: Trials, probabilities: Array, values: Array) -> pd.DataFrame:
     """One line for each recording, from the mean probabilities of its ``n_rows`` rows."""
     recording = recordings(rows)
     first, counts = np.unique(recording, return_index=True, return_counts=True)[1:]
     means = group_means(recording, probabilities)
     y = np.where(has_one_label(recording, rows.y), rows.y, UNLABELLED)
-    table = prediction_table(replace(rows, y=y)[first], means, windowed=False)
+    table = prediction_table(replace(rows, y=y)[first], means, False, values)
     return table.drop(columns="trial").assign(file=rows.file[first], n_rows=counts)
 
 

@@ -10,7 +10,6 @@ import torch
 
 from eegdl.arguments import construct
 from eegdl.arrays import Array
-from eegdl.checkpoint.feeding import with_known_groups
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.data.names import class_values
 from eegdl.data.trials import Trials
@@ -60,7 +59,7 @@ def explain_inputs(
     return Explanation(
         result.values,
         method,
-        class_values(classes)[target],
+        class_values(classes, checkpoint.source.label_type)[target],
         rows.trial,
         rows.offset,
         axes,
@@ -79,9 +78,8 @@ def counterfactual_of(
     changed = search_for(checkpoint.network, pipeline, **limits)(x, wanted)
     table = None
     if changed is not None:
-        known = with_known_groups(checkpoint, row)
-        change = percent_change(pipeline, x, changed, known.subject[0], known.session[0])
+        change = percent_change(pipeline, x, changed, row.subject[0], row.session[0])
         table = pd.DataFrame(change, list(pipeline.axes.rows), list(pipeline.axes.columns))
     predicted = int(np.argmax(probabilities(checkpoint.network, x[None])))
-    classes = pipeline.layout.classes
+    classes = class_values(pipeline.layout.classes, checkpoint.source.label_type).tolist()
     return Counterfactual(classes[predicted], classes[wanted], table, changed, checkpoint.simulated)

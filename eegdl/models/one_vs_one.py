@@ -11,6 +11,8 @@ from eegdl.arguments import check_counts
 from eegdl.models.pairs import PairNetworks
 
 _TINY = 1e-7
+# Beyond any cosine distance.
+_FAR = 4.0
 
 
 class OneVsOne(nn.Module):
@@ -58,8 +60,14 @@ class OneVsOne(nn.Module):
         votes = torch.stack([1 - second, second], dim=2)
         if len(self.memory):
             votes = votes * self.vote_weights(x)
-        scores = votes.new_zeros(len(x), self.n_outputs)
-        return (scores.index_add(1, self.networks.pairs.flatten(), votes.flatten(1)) + _TINY).log()
+        return (self._by_class(votes.flatten(1), self.networks.pairs.flatten()) + _TINY).log()
+
+    def _is_class(self, labels: Tensor) -> Tensor:
+        return labels[..., None] == torch.arange(self.n_outputs, device=labels.device)
+
+    def _by_class(self, values: Tensor, labels: Tensor) -> Tensor:
+        """(batch, n) values summed by their label. ONNX would lose an index that repeats."""
+        return (values[:, None] @ self._is_class(labels).to(values.dtype))[:, 0]
 
     def vote_weights(self, x: Tensor) -> Tensor | float:
         """The weight of each pair's vote for its first and its second class: (batch, pairs, 2)."""
@@ -87,9 +95,12 @@ class DrcwOvo(OneVsOne):
     """
 
     def vote_weights(self, x: Tensor) -> Tensor:
-        distances = self.distances(x)
-        by_class = [distances[:, self.memory_labels == label] for label in range(self.n_outputs)]
-        nearest = [d.topk(min(self.k, d.shape[1]), largest=False).values.mean(1) for d in by_class]
+        distances, k = self.distances(x), min(self.k, len(self.memory))
+        nearest = []
+        for is_own in self._is_class(self.memory_labels).unbind(1):
+            # Masked and not picked, so that no shape depends on the labels, as export requires.
+            found = distances.masked_fill(~is_own, _FAR).topk(k, largest=False).values
+            nearest.append((found * (found < _FAR)).sum(1) / (found < _FAR).sum(1))
         squared = torch.stack(nearest, dim=1).square()[:, self.networks.pairs]
         return squared.flip(2) / squared.sum(2, keepdim=True)
 
@@ -100,6 +111,5 @@ class Newaxovo(OneVsOne):
     def vote_weights(self, x: Tensor) -> Tensor:
         distances, index = self.distances(x).topk(min(self.k, len(self.memory)), largest=False)
         shares = F.normalize(1 / distances, p=1)
-        neighbourhood = shares.new_zeros(len(x), self.n_outputs)
-        neighbourhood.scatter_add_(1, self.memory_labels[index], shares)
+        neighbourhood = self._by_class(shares, self.memory_labels[index])
         return neighbourhood[:, self.networks.pairs].mean(2, keepdim=True)

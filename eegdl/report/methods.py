@@ -78,10 +78,11 @@ def _filters(study: Study) -> list[str]:
             done.append(f"{'high' if low else 'low'}-pass filtered at {low or high:g} Hz ({kind})")
         if notch:
             done.append(f"notch filtered at {listing(f'{hertz:g}' for hertz in notch)} Hz")
-    if steps.filters_on == "recording":
+    filtered_on = study.prepared.trials.provenance.filtered_on or steps.filters_on
+    if filtered_on == "recording":
         sentence = "Each continuous recording was {} before trials were cut."
     else:
-        sentence = f"Each {steps.filters_on} was {{}} after it was cut."
+        sentence = f"Each {filtered_on} was {{}} after it was cut."
     found = [sentence.format(" and ".join(done))] if done else []
     if steps.resample and steps.resample != steps.sfreq:
         found.append(f"Signals were resampled to {steps.resample:g} Hz.")

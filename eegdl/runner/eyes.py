@@ -17,12 +17,4 @@ def without_eyes(prepared: Prepared, fold: Fold, seed: int) -> tuple[Prepared, F
     rows = np.unique(np.concatenate(list(sides.values())))
     own = prepared[rows]
     places = {side: rows.searchsorted(each) for side, each in sides.items()}
-    if eyes.weights is None:
-        # ICA's map does not read the EOG, so new data need not have it.
-        steps = own.preprocessor
-        unused = {*steps.eog} & {*steps.helpers}
-        helpers = [name for name in steps.helpers if name not in unused]
-        names = tuple(name for name in own.source.ch_names if name not in unused)
-        steps, source = replace(steps, eog=[], helpers=helpers), replace(own.source, ch_names=names)
-        own = replace(own, preprocessor=steps, source=source)
     return replace(own, trials=eyes(own.trials)), Fold(fold.name, **places), eyes

@@ -6,15 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.checkpoint.feeding import reading_of
 from eegdl.checkpoint.format import Checkpoint
+from eegdl.checkpoint.novelty import describe_novelty
+from eegdl.checkpoint.own_networks import describe_edits
 from eegdl.config.schema import Config
+from eegdl.data.channels import has_channels
+from eegdl.data.classes import find_name
 from eegdl.data.settings import PREPROCESSING, DataSettings
-from eegdl.data.trials import Trials
-from eegdl.errors import InputError, listing
+from eegdl.data.trials import UNLABELLED, Trials
+from eegdl.errors import InputError, listing, warn
 from eegdl.evaluation.duplicates import ANY_UNIT
 from eegdl.evaluation.splitting.folds import Fold
 from eegdl.models import registry
 from eegdl.results.study import Prepared
+from eegdl.runner.preprocessing import prepare, read
+from eegdl.transforms.conforming import conformed
+from eegdl.transforms.preprocessing import Preprocessor
+from eegdl.transforms.source import Source
+
+_ANEW = "The checkpoint has other classes, so the output layer starts anew."
 
 
 def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
@@ -30,15 +41,16 @@ def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
     # Reference electrodes and EOG are read as helpers again.
     inputs = [name for name in source.ch_names if name not in checkpoint.preprocessor.helpers]
     fixed["data"]["channels"] = inputs
-    if config.data.channels and set(config.data.channels) >= set(inputs):
+    if config.data.channels and has_channels(inputs, config.data.channels):
         config.data.channels = None
+    _drop_own_span(config.data, checkpoint)
     for name, values in fixed.items():
         section = getattr(config, name)
         defaults = DataSettings() if name == "data" else type(section)()
         for key, value in values.items():
             given = getattr(section, key)
             if key == "tmin" and value is None and given is not None:
-                value = source.tmin
+                value = given if _is_near(given, source.tmin, source) else source.tmin
             if key == "tmax" and value is None:
                 value = given
             elif key == "args" and given.items() <= value.items():
@@ -52,14 +64,71 @@ def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
     return config
 
 
-def like_the_checkpoints(raw: Trials, checkpoint: Checkpoint) -> Trials:
-    """Its channels, rate and unit, and its order of the classes if they are the same ones."""
-    raw = checkpoint.source.from_trials(raw, checkpoint.source.n_times)
-    classes = checkpoint.pipeline.layout.classes
-    if set(raw.classes) != set(classes):
-        return raw.with_notes("The checkpoint has other classes, so the output layer starts anew.")
-    order = np.array([classes.index(name) for name in raw.classes])
-    return replace(raw, y=order[raw.y], classes=classes)
+def _is_near(seconds: float | None, own: float, source: Source) -> bool:
+    """Within the sample by which MNE's spans and eegdl's differ."""
+    return seconds is None or abs(seconds - own) < 1.51 / source.sfreq
+
+
+def _drop_own_span(data: DataSettings, checkpoint: Checkpoint) -> None:
+    """Times that only repeat the checkpoint's span give way to it, which is exact to the sample."""
+    source, stored = checkpoint.source, checkpoint.data
+    is_same = _is_near(data.tmin, source.tmin, source)
+    if is_same and _is_near(data.tmax, source.tmin + source.duration, source):
+        data.tmin, data.tmax = stored.tmin, stored.tmax
+
+
+def read_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> Trials:
+    """Recordings are cut at the checkpoint's span, unless the settings name another."""
+    return read(settings, given, reading_of(checkpoint, settings))
+
+
+def prepare_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> Prepared:
+    """The trials as the checkpoint reads them, and as it preprocesses them."""
+    raw, source, steps = (
+        read_for(checkpoint, settings, given),
+        checkpoint.source,
+        checkpoint.preprocessor,
+    )
+    if settings.eyes == "ica":
+        # ICA is fitted anew, with the help of whatever EOG these data have.
+        eog = Preprocessor.of(settings, raw).eog
+        extra = [name for name in eog if not has_channels([name], source.ch_names)]
+        source = replace(source, ch_names=(*source.ch_names, *extra))
+        steps = replace(steps, eog=eog, helpers=[*steps.helpers, *extra])
+    raw = conformed(raw, source, source.n_times)
+    if source.baseline:
+        raw = replace(raw, provenance=replace(raw.provenance, baseline=source.baseline))
+    raw = _with_its_classes(raw, checkpoint)
+    prepared = prepare(raw, settings, steps)
+    trials = prepared.trials
+    if source.feature_names is None:
+        # The normalisation is fitted anew, so gain and offsets do no harm.
+        own = conformed(replace(raw, _filtered=None), checkpoint.source, source.n_times)
+        found = describe_novelty(checkpoint, own, trials, calibrating=True)
+        trials = trials.with_notes(*found)
+    edits = describe_edits(checkpoint.plan, checkpoint.network, checkpoint.probe)
+    trials = trials.with_notes(*edits)
+    warn(trials._doubts)
+    return replace(prepared, trials=trials)
+
+
+def _with_its_classes(raw: Trials, checkpoint: Checkpoint) -> Trials:
+    """In the checkpoint's order and spelling, if they are the same ones."""
+    classes = checkpoint.source.classes
+    names = [find_name(name, classes) for name in raw.classes]
+    if len(names) != len(classes) or set(names) != set(classes):
+        known = replace(raw.provenance, routine=(*raw.provenance.routine, _ANEW))
+        return replace(raw.with_notes(_ANEW), provenance=known)
+    renamed = dict(zip(raw.classes, map(str, names), strict=True))
+    order = np.array([classes.index(name) for name in renamed.values()])
+    cues = {cue: renamed.get(name, name) for cue, name in raw.provenance.cues.items()}
+    return replace(
+        raw,
+        y=np.r_[order, UNLABELLED][raw.y],
+        classes=classes,
+        frequencies={renamed.get(name, name): hz for name, hz in raw.frequencies.items()},
+        provenance=replace(raw.provenance, cues=cues),
+    )
 
 
 def refuse_seen_test_trials(prepared: Prepared, folds: list[Fold], checkpoint: Checkpoint) -> None:

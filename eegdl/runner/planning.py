@@ -14,14 +14,16 @@ from eegdl.data.settings import DataSettings
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError
 from eegdl.evaluation.cautions import check_scaling
+from eegdl.evaluation.design.units import Design
 from eegdl.evaluation.duplicates import EXACT, describe_copies, leaking_copies
 from eegdl.evaluation.splitting.folds import Fold, make_folds, resolve_scheme
+from eegdl.evaluation.splitting.incomplete import describe_lacking, lacking_a_class
 from eegdl.models import registry
 from eegdl.results.study import Prepared, Study
 from eegdl.runner.cache import cached_prepare
 from eegdl.runner.controls import with_unseen_signals
 from eegdl.runner.explanations import check_explanations
-from eegdl.runner.fine_tuning import inheriting, like_the_checkpoints, refuse_seen_test_trials
+from eegdl.runner.fine_tuning import inheriting, prepare_for, read_for, refuse_seen_test_trials
 from eegdl.runner.preprocessing import FROM_PYTHON, prepare, read, with_absolute_path
 
 
@@ -46,7 +48,7 @@ class Planner:
             stored = storage.read(path)
             checkpoint = Checkpoint.from_bytes(stored, str(path))
             config = inheriting(config, checkpoint)
-        prepared = self._prepare(config, checkpoint)
+        prepared = self._with_every_class(self._prepare(config, checkpoint), config)
         config = replace(config, split=resolve_scheme(prepared.design, config.split))
         prepared, folds = self._split(prepared, config)
         check_scaling(prepared.design, folds, config.norm.scope)
@@ -60,7 +62,7 @@ class Planner:
 
             check_tuning(config, prepared, folds)
         if config.evaluate.controls and config.split.scheme != "none":
-            prepared = self._for_controls(prepared, config)
+            prepared = self._for_controls(prepared, config, checkpoint)
         return Study(config, prepared, folds, stored)
 
     def _prepare(self, config: Config, checkpoint: Checkpoint | None) -> Prepared:
@@ -71,13 +73,15 @@ class Planner:
             elif checkpoint is None:
                 self._prepared[key] = prepare(read(settings, self.given), settings)
             else:
-                own = checkpoint.preprocessor
-                raw = read(settings, self.given, own.filters_on)
-                self._prepared[key] = prepare(like_the_checkpoints(raw, checkpoint), settings, own)
+                self._prepared[key] = prepare_for(checkpoint, settings, self.given)
         return self._prepared[key]
 
-    def _for_controls(self, prepared: Prepared, config: Config) -> Prepared:
+    def _for_controls(
+        self, prepared: Prepared, config: Config, checkpoint: Checkpoint | None
+    ) -> Prepared:
         def other_part(settings: DataSettings) -> Trials:
+            if checkpoint is not None:
+                return prepare(read_for(checkpoint, settings, self.given), settings).trials
             if self.given is None and config.cache:
                 return cached_prepare(settings).trials
             return prepare(read(settings, self.given), settings).trials
@@ -85,6 +89,20 @@ class Planner:
         key = repr((id(prepared), "controls"))
         if key not in self._prepared:
             self._prepared[key] = with_unseen_signals(prepared, other_part)
+        return self._prepared[key]
+
+    def _with_every_class(self, prepared: Prepared, config: Config) -> Prepared:
+        """Without the subjects for whom no model of their own can be trained."""
+        lacking = lacking_a_class(prepared.design, config.split)
+        if not lacking:
+            return prepared
+        key = repr((id(prepared), "every class"))
+        if key not in self._prepared:
+            trials = prepared.trials
+            warnings = (*trials.provenance.warnings, describe_lacking(lacking))
+            noted = replace(trials, provenance=replace(trials.provenance, warnings=warnings))
+            kept = replace(prepared, trials=noted)[~np.isin(trials.subject, list(lacking))]
+            self._prepared[key] = replace(kept, design=Design.of(kept.trials))
         return self._prepared[key]
 
     def _split(self, prepared: Prepared, config: Config) -> tuple[Prepared, list[Fold]]:

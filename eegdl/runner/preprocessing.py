@@ -8,6 +8,7 @@ import numpy as np
 
 from eegdl.arrays import Array, spaced
 from eegdl.data.load import read_object_trials, read_trials
+from eegdl.data.load_request import Reading
 from eegdl.data.settings import DataSettings
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError
@@ -32,9 +33,9 @@ def with_absolute_path(settings: DataSettings) -> DataSettings:
     return replace(settings, path=str(Path(settings.path).expanduser().absolute()))
 
 
-def read(settings: DataSettings, given: Any = None, filters_on: str = "recording") -> Trials:
+def read(settings: DataSettings, given: Any = None, reading: Reading | None = None) -> Trials:
     """The files that the settings name, or else the Python object ``given``."""
-    reading = reading_for(settings, filters_on)
+    reading = reading or reading_for(settings)
     if settings.dataset == FROM_PYTHON:
         if given is None and settings.path is None:
             raise InputError(
@@ -80,6 +81,9 @@ def prepare(raw: Trials, settings: DataSettings, given: Preprocessor | None = No
     found = (*screening.short_trials(preprocessor, raw), *screening.uneven_losses(rows, partly))
     rows = replace(rows, provenance=replace(rows.provenance, warnings=found))
     view = RawView.of(raw) if raw.feature_names is None else None
-    return Prepared(
-        rows, row_digests, Source.of(raw), settings, Design.of(rows), preprocessor, view
-    )
+    source = Source.of(raw, preprocessor)
+    if settings.eyes == "ica":
+        # The rows keep their EOG, to tell the eyes' components by. The decoder never reads it.
+        names = tuple(name for name in raw.ch_names if name not in preprocessor.witnesses())
+        source, preprocessor = replace(source, ch_names=names), preprocessor.without_eog()
+    return Prepared(rows, row_digests, source, settings, Design.of(rows), preprocessor, view)

@@ -21,6 +21,7 @@ from eegdl.config.schema import Config
 from eegdl.errors import InputError, listing
 from eegdl.files import PARTIAL_SUFFIX, write_file, write_json
 from eegdl.results.study import Study
+from eegdl.runner.network_digest import network_digest
 
 FORMAT = 1
 _LOCK = ".lock"
@@ -55,7 +56,10 @@ def run_folder(out: str | None, name: str, simulated: bool = False) -> Path:
 
 
 def fingerprint(study: Study, with_folds: bool = False) -> str:
-    """Changes with any sample, label or name of the trials, and with a pretrained checkpoint."""
+    """Changes with any sample, label or name of the trials, and with a pretrained checkpoint.
+
+    That of a network which the user registered follows after a plus.
+    """
     trials = study.prepared.trials
     digest = hashlib.sha256(study.prepared.digests.tobytes() + (study.pretrained or b""))
     names = [each.tolist() for each in (trials.labels, trials.subject, trials.session, trials.run)]
@@ -70,7 +74,7 @@ def fingerprint(study: Study, with_folds: bool = False) -> str:
         # Folds that follow the design must not be mixed with stored ones that did not.
         for fold in study.folds:
             digest.update(json.dumps([fold.train.tolist(), fold.test.tolist()]).encode())
-    return digest.hexdigest()
+    return "+".join(filter(None, (digest.hexdigest(), network_digest(study))))
 
 
 @contextmanager
@@ -158,10 +162,19 @@ def _check_same(path: Path, command: str, config: Config, data: str) -> None:
                 f"{path} already holds a run with a different config: "
                 f"{listing(changed, 5)}. {advice}"
             )
-    if fingerprinted != data:
+    (old_data, _, old_network), (new_data, _, new_network) = (
+        str(each).partition("+") for each in (fingerprinted, data)
+    )
+    # Earlier releases did not record the network.
+    if old_data == new_data and old_network not in ("", new_network):
         raise InputError(
-            f"{path} already holds a run on different data or folds, or one that an earlier "
-            f"release filtered in another way. {advice}"
+            f"{path} already holds a run with a different network: the one registered as "
+            f"{config.model.name!r} has been edited since. {advice}"
+        )
+    if old_data != new_data:
+        raise InputError(
+            f"{path} already holds a run on different data or folds, or with another registered "
+            f"network, or one that an earlier release filtered in another way. {advice}"
         )
 
 

@@ -13,7 +13,6 @@ from eegdl.errors import InputError, counted, listing
 from eegdl.transforms.cleaning.bad_channels import CAUSES
 from eegdl.transforms.preprocessing import Preprocessor
 
-_FEWEST_CYCLES = 0.75
 _UNEVEN_SHARE = 0.1
 _UNEVEN_P = 0.01
 
@@ -76,11 +75,9 @@ def uneven_losses(kept: Trials, rejected_windows: Array) -> list[str]:
 
 
 def short_trials(preprocessor: Preprocessor, raw: Trials) -> list[str]:
-    if preprocessor.filters_on == "recording" or not preprocessor.band:
+    if raw._filtered is not None or not preprocessor.is_too_short(raw.duration):
         return []
     low = preprocessor.design.low
-    if not low or low * raw.duration >= _FEWEST_CYCLES:
-        return []
     return [
         f"Trials of {raw.duration:g} s are too short for a high-pass at {low:g} Hz: they came "
         "already cut, so little more than their mean is removed. Give the continuous recording, "

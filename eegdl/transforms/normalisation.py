@@ -74,7 +74,7 @@ class Normaliser:
 
     def adapt(self, X: Array, subject: Array, session: Array) -> bool:
         """Measure the groups not met before on their own trials. True if there were any."""
-        rows_of = self._rows(subject, session) if self.is_grouped else {}
+        rows_of = self.rows_of(subject, session) if self.is_grouped else {}
         unseen = {group: rows for group, rows in rows_of.items() if group not in self.groups}
         self.groups.update({group: self.measure(picked(X, rows)) for group, rows in unseen.items()})
         return bool(unseen)
@@ -89,7 +89,7 @@ class Normaliser:
             self.calibrated = True
             return
         self.groups |= {
-            g: self.measure(X[rows]) for g, rows in self._rows(subject, session).items()
+            g: self.measure(X[rows]) for g, rows in self.rows_of(subject, session).items()
         }
         # Trials that come without a name are most likely more of the same.
         self.groups[self.group_of(UNNAMED, UNNAMED)] = self.measure(X)
@@ -148,10 +148,10 @@ class Normaliser:
             if not self.is_grouped:
                 yield rows, self.pooled
                 continue
-            for group, members in self._rows(subject[rows], session[rows]).items():
+            for group, members in self.rows_of(subject[rows], session[rows]).items():
                 yield members + rows.start, self.groups.get(group, self.pooled)
 
-    def _rows(self, subject: Array, session: Array) -> dict[Group, Array]:
+    def rows_of(self, subject: Array, session: Array) -> dict[Group, Array]:
         rows: dict[Group, list[int]] = {}
         for row, names in enumerate(zip(subject, session, strict=True)):
             rows.setdefault(self.group_of(*names), []).append(row)

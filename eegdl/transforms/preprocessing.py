@@ -25,6 +25,7 @@ from eegdl.transforms.filtering.loading import resampling_margin
 from eegdl.transforms.windows import window_rows, window_starts
 
 _CHUNK_VALUES = 2**20
+_FEWEST_CYCLES = 0.75
 _KEYS = ("band", "filter", "notch", "resample", "window", "stride", "reference", "baseline")
 
 
@@ -111,6 +112,16 @@ class Preprocessor:
                 X[rows, window] = whole[:, :, first : first + n_out]
         return self._as_rows(trials, starts, X.reshape(-1, *X.shape[2:])), repairs
 
+    def witnesses(self) -> list[str]:
+        """The channels that are read as EOG alone."""
+        others = self.reference or ()
+        return [n for n in self.eog if n in self.helpers and not has_channels([n], others)]
+
+    def without_eog(self) -> Self:
+        """For a decoder with ICA, which is fitted with the EOG's help but does not read it."""
+        unused = self.witnesses()
+        return replace(self, eog=[], helpers=[name for name in self.helpers if name not in unused])
+
     def windows(self, n_times: int) -> tuple[Array, int]:
         if self.window is None:
             return np.zeros(1, dtype=int), n_times
@@ -125,6 +136,11 @@ class Preprocessor:
             if name not in self.helpers and not has_channels([name], references)
         ]
         return [ch_names.index(own[i]) for i in placed(tuple(own))]
+
+    def is_too_short(self, seconds: float) -> bool:
+        """Whether the high-pass can do little in a trial this long that came already cut."""
+        low = self.design.low if self.band else None
+        return bool(low and low * seconds < _FEWEST_CYCLES)
 
     @cached_property
     def design(self) -> Filter:
@@ -185,6 +201,11 @@ class Preprocessor:
             changes |= {"X": X[:, kept], "ch_names": tuple(trials.ch_names[i] for i in kept)}
         if [name.casefold() for name in self.reference or ()] == [LAPLACIAN]:
             changes["unit"] = None
+        known = trials.provenance
         if self.filters_on == "recording":
-            changes["provenance"] = replace(trials.provenance, reach=self.design.reach)
+            known = replace(known, reach=self.design.reach)
+        if self.band or self.notch:
+            came_cut = self.filters_on == "recording" and trials._filtered is None
+            known = replace(known, filtered_on="trial" if came_cut else self.filters_on)
+        changes["provenance"] = known
         return replace(rows, **changes)

@@ -1,29 +1,40 @@
-"""Bringing new data into the form that a decoder was trained on."""
+"""The statement of what a decoder reads."""
 
-import math
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from eegdl.arrays import Array, State, spaced
-from eegdl.data.channels import can_do_without, has_channels, match_channels
-from eegdl.data.resampling import resample, resample_within
+from eegdl.data.load_request import Trained
+from eegdl.data.provenance import Cut
 from eegdl.data.trials import FileLayout, Trials
-from eegdl.data.units import MICROVOLTS
-from eegdl.errors import InputError, InputWarning, listing
-from eegdl.transforms.cleaning.bad_channels import interpolated
-from eegdl.transforms.cleaning.scalp import placed
+from eegdl.transforms.preprocessing import Preprocessor
+from eegdl.transforms.ranges import UsualRange, dead_in
 
-_SUSPECT_RATIO = 300
 _MOST_TRIALS = 256
+# Of a channel's deviation: what rounding leaves of a baseline that was subtracted.
+_NO_OFFSET = 1e-3
 
 
 @dataclass(frozen=True)
 class Source:
-    """The training trials before preprocessing. ``amplitude`` is their typical deviation."""
+    """The training trials before preprocessing. All new data are brought to this, or refused.
+
+    Attributes
+    ----------
+    ch_names, n_times, sfreq, tmin, unit, feature_names : as in ``Trials``.
+    file_layout : how an array of all the files' channels or times is read.
+    amplitude : the typical peak-to-peak amplitude of a preprocessed channel.
+    band : what the decoder's own filters pass, in Hz; None for an open side.
+    classes, label_type : the classes as text, and the type that they were given in.
+    cut, cues, lowest_rate, remarks : as in ``Provenance``.
+    passbands : the different ones that the training files stated.
+    baseline : as in ``Provenance``; None if not known, or if preprocessing undoes it.
+    dead : the channels that held nothing in training, as a reference electrode may.
+    people : each subject and session that trained it, where they were named.
+    ranges : of all preprocessed training trials, and of each group that is normalised apart.
+    """
 
     ch_names: tuple[str, ...]
     n_times: int
@@ -33,164 +44,88 @@ class Source:
     file_layout: FileLayout
     feature_names: tuple[str, ...] | None = None
     amplitude: float = 0.0
+    band: tuple[float | None, float | None] = (None, None)
+    classes: tuple[str, ...] = ()
+    label_type: str | None = None
+    cut: Cut | None = None
+    cues: dict[str, str] = field(default_factory=dict)
+    lowest_rate: float | None = None
+    remarks: tuple[str, ...] = ()
+    passbands: tuple[tuple[float, ...], ...] = ()
+    baseline: tuple[float, ...] | None = None
+    dead: tuple[str, ...] | None = None
+    people: tuple[tuple[str, ...], ...] = ()
+    ranges: tuple[UsualRange, ...] = ()
 
     @classmethod
-    def of(cls, trials: Trials) -> Self:
-        n_times, tmin = trials.X.shape[2], float(trials.tmin)
-        layout = trials.file_layout or FileLayout(trials.ch_names, n_times, tmin)
+    def of(cls, trials: Trials, steps: Preprocessor) -> Self:
+        """Of unprocessed ``trials``. What depends on a fold is added with its checkpoint."""
+        n_times, tmin, known = trials.X.shape[2], float(trials.tmin), trials.provenance
+        sample, band = spaced(trials.X, _MOST_TRIALS), band_of(steps)
+        is_dead = dead_in(sample, slack=10).mean(axis=0) > 0.5
         return cls(
-            trials.ch_names, n_times, trials.sfreq, tmin, trials.unit, layout, trials.feature_names
+            trials.ch_names,
+            n_times,
+            trials.sfreq,
+            tmin,
+            trials.unit,
+            trials.file_layout or FileLayout(trials.ch_names, n_times, tmin),
+            trials.feature_names,
+            band=band,
+            classes=trials.classes,
+            label_type=known.label_type,
+            cut=known.cut,
+            cues={cue: name for cue, name in known.cues.items() if name in (*trials.classes, "")},
+            lowest_rate=known.lowest_rate,
+            remarks=known.remarks,
+            passbands=tuple(sorted({tuple(each) for each in known.passbands.values()})),
+            baseline=None if band[0] or steps.baseline else _baseline_of(trials, sample),
+            dead=tuple(name for name, dead in zip(trials.ch_names, is_dead, strict=True) if dead),
         )
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        features = state["feature_names"]
-        tuples = {
-            "ch_names": tuple(state["ch_names"]),
-            "file_layout": FileLayout.from_state(state["file_layout"]),
-            "feature_names": None if features is None else tuple(features),
-        }
-        return cls(**{**state, **tuples})
+        values = {key: _as_tuples(value) for key, value in state.items()}
+        values["file_layout"] = FileLayout.from_state(state["file_layout"])
+        values["ranges"] = tuple(
+            UsualRange(**{key: _as_tuples(value) for key, value in each.items()})
+            for each in state.get("ranges", ())
+        )
+        return cls(**values)
 
     @property
     def duration(self) -> float:
         return self.n_times / self.sfreq
 
-    def from_array(self, x: Any, window: int) -> Array:
-        """(trials, channels, times) from an array laid out as in the files, or as the trials.
+    @property
+    def span(self) -> str:
+        return f"{self.tmin:g} to {round(self.tmin + self.duration, 3):g} s"
 
-        ``window`` is the samples in a window, which is accepted as a length too.
-        """
-        if hasattr(x, "iloc") and set(self.feature_names or [None]) <= set(x.columns):
-            x = x[list(self.feature_names or ())]
-        try:
-            X = np.asarray(x, dtype=np.float32)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"Expected an array, mne.Epochs or Trials: {error}") from error
-        if X.ndim == 2:
-            is_table = self.feature_names is not None and len(self.ch_names) == 1
-            X = X[:, None] if is_table else X[None]
-        if X.ndim != 3 or len(X) == 0:
-            raise InputError(f"Expected (trials, channels, times), not shape {np.shape(X)}.")
-        stored = self.file_layout
-        if X.shape[1] == len(stored.ch_names):
-            if stored.ch_names != self.ch_names:
-                X = X[:, match_channels(self.ch_names, stored.ch_names, "the training files")]
-        elif X.shape[1] != len(self.ch_names):
-            raise InputError(
-                f"The array has {X.shape[1]} channels, but the decoder needs {len(self.ch_names)} "
-                f"({listing(self.ch_names)}) or all {len(stored.ch_names)} of the training files. "
-                "Pass mne.Epochs or Trials to have channels matched by name."
-            )
-        as_stored = X.shape[2] - stored.n_times in (0, 1)
-        span = self._span(X.shape[2], stored.tmin if as_stored else None, window)
-        return _checked(X[:, :, span], self.ch_names)
-
-    def from_trials(self, trials: Trials, window: int) -> Trials:
-        """``trials`` with these channels, this unit and rate, and this stretch of time."""
-        mix = self._channels_from(trials)
-        X, filtered = mix(trials.X), None if trials._filtered is None else mix(trials._filtered)
-        if self.feature_names is not None or trials.feature_names is not None:
-            X = X[:, :, self._feature_order(trials)]
-        else:
-            if trials.unit and self.unit and trials.unit != self.unit:
-                factor = np.float32(MICROVOLTS[trials.unit] / MICROVOLTS[self.unit])
-                X, filtered = X * factor, None if filtered is None else filtered * factor
-            # MNE counts the sample at tmax in, which a change of rate would turn into several.
-            if X.shape[2] - 1 in (
-                round(n * trials.sfreq / self.sfreq) for n in (self.n_times, window)
-            ):
-                X = X[:, :, :-1]
-            X = resample(X, trials.sfreq, self.sfreq)
-            span = self._span(X.shape[2], trials.tmin, window)
-            X = X[:, :, span]
-            if filtered is not None:
-                own = trials.X.shape[2]
-                margin = math.ceil((filtered.shape[2] - own) / 2 * self.sfreq / trials.sfreq)
-                size = span.stop + margin
-                filtered = resample_within(filtered, own, trials.sfreq, self.sfreq, -margin, size)
-                filtered = filtered[:, :, span.start :]
-        changes: dict[str, Any] = {"X": _checked(X, self.ch_names), "_filtered": filtered}
-        return replace(
-            trials,
-            **changes,
-            ch_names=self.ch_names,
-            sfreq=self.sfreq,
-            tmin=self.tmin,
-            unit=self.unit,
+    @property
+    def for_reading(self) -> Trained:
+        return Trained(
+            self.tmin, self.duration, self.cut, self.classes, self.cues, self.unit, self.remarks
         )
 
-    def _channels_from(self, trials: Trials) -> Callable[[Array], Array]:
-        """Picks these channels. A few that a file lacks are interpolated, with a warning."""
-        names, available = self.ch_names, trials.ch_names
-        if available == names and not trials.provenance.absent:
-            return lambda X: X
-        lacking = [name for name in names if not has_channels([name], available)]
-        if lacking and (self.feature_names is not None or not can_do_without(lacking, names)):
-            match_channels(names, available, "the data")
-        present = [i for i, name in enumerate(names) if name not in lacking]
-        picks = match_channels([names[i] for i in present], available, "the data")
-        missing = np.tile(np.isin(names, lacking), (len(trials), 1))
-        for file, absent in trials.provenance.absent.items():
-            missing[trials.file == file] |= np.isin(names, absent)
-        if not missing.any():
-            return lambda X: X[:, picks]
-        warnings.warn(
-            f"The data lack {listing(np.array(names)[missing.any(axis=0)])}, which is interpolated "
-            "from the other electrodes. Predictions are less reliable if the decoder leans on it.",
-            InputWarning,
-            stacklevel=6,
-        )
-        known = placed(names)
+    def range_of(self, group: tuple[str, ...]) -> UsualRange | None:
+        """That of a subject or session with statistics of its own, or else that of all."""
+        by_group = {each.group: each for each in self.ranges}
+        return by_group.get(group) or by_group.get(())
 
-        def filled(X: Array) -> Array:
-            result = np.zeros((len(X), len(names), X.shape[2]), dtype=np.float32)
-            result[:, present] = X[:, picks]
-            own = tuple(names[i] for i in known)
-            result[:, known] = interpolated(result[:, known], missing[:, known], own)
-            return result
 
-        return filled
+def band_of(steps: Preprocessor) -> tuple[float | None, float | None]:
+    low, high = (steps.design.low, steps.design.high) if steps.band else (None, None)
+    if steps.resample and steps.resample < steps.sfreq:
+        high = min(high or np.inf, steps.resample / 2)
+    return low or None, high or None
 
-    def warn_of_other_unit(self, processed: Array) -> None:
-        """Compare preprocessed trials with the training ones, since headers lie about units."""
-        ratio = typical_amplitude(processed) / self.amplitude if self.amplitude else 1
-        if ratio > _SUSPECT_RATIO or 0 < ratio < 1 / _SUSPECT_RATIO:
-            warnings.warn(
-                f"These trials are {ratio:.1e} times the size of the training trials. They are "
-                f"probably in another unit (training: {self.unit or 'not stated'}); if so, "
-                "the predictions are meaningless.",
-                InputWarning,
-                stacklevel=5,
-            )
 
-    def _span(self, length: int, tmin: float | None, window: int) -> slice:
-        start = -1 if tmin is None else round((self.tmin - tmin) * self.sfreq)
-        if 0 <= start <= length - self.n_times:
-            return slice(start, start + self.n_times)
-        # A tmin of 0 is only a default, and a window may start anywhere.
-        if tmin and window == self.n_times and length - window in (0, 1):
-            raise InputError(
-                f"The trials start at {tmin:g} s, but the decoder reads {self.tmin:g} to "
-                f"{self.tmin + self.duration:g} s from the event."
-            )
-        for accepted in (self.n_times, window):
-            if length - accepted in (0, 1):
-                return slice(0, accepted)
-        also = f", or windows of {window}" if window != self.n_times else ""
-        raise InputError(
-            f"The trials have {length} samples at {self.sfreq:g} Hz, but the decoder needs "
-            f"{self.n_times} ({self.tmin:g} to {self.tmin + self.duration:g} s){also}."
-        )
-
-    def _feature_order(self, trials: Trials) -> list[int]:
-        wanted, given = self.feature_names, trials.feature_names
-        if wanted is None or given is None or not set(wanted) <= set(given):
-            raise InputError(
-                f"The decoder reads {listing(wanted or ['signals'])}, "
-                f"but the data hold {listing(given or ['signals'])}."
-            )
-        return [given.index(name) for name in wanted]
+def baseline_samples(
+    stretch: tuple[float, ...], tmin: float, n_times: int, sfreq: float
+) -> slice | None:
+    """Both ends included, as in MNE. None if the trials do not hold them."""
+    first, last = (round((edge - tmin) * sfreq) for edge in stretch)
+    return slice(max(first, 0), last + 1) if first >= -1 and 0 <= last <= n_times else None
 
 
 def typical_amplitude(X: Array) -> float:
@@ -199,8 +134,15 @@ def typical_amplitude(X: Array) -> float:
     return float(np.partition(spans, len(spans) // 2)[len(spans) // 2])
 
 
-def _checked(X: Array, ch_names: tuple[str, ...]) -> Array:
-    if not np.isfinite(X).all():
-        trial, channel, _ = np.argwhere(~np.isfinite(X))[0]
-        raise InputError(f"Trial {trial} holds NaN or infinity in channel {ch_names[channel]}.")
-    return X
+def _baseline_of(trials: Trials, sample: Array) -> tuple[float, ...] | None:
+    """Epochs keep naming their baseline after a filter has undone it."""
+    stretch = trials.provenance.baseline
+    if stretch and (own := baseline_samples(stretch, trials.tmin, sample.shape[2], trials.sfreq)):
+        offset = np.median(np.abs(sample[:, :, own].mean(axis=2)))
+        is_whole = (own.stop or 0) <= sample.shape[2]
+        return None if is_whole and offset > _NO_OFFSET * np.median(sample.std(axis=2)) else stretch
+    return stretch
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list | tuple) else value

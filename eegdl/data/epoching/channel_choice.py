@@ -96,7 +96,8 @@ def _pick(
     if others := [channel for channel in signals.ch_names if channel not in (*eeg, *helpers)]:
         notes.add(
             f"Left out {counted(len(others), 'channel')} other than scalp EEG: "
-            f"{listing(others, 12)}. data.channels can ask for any channel."
+            f"{listing(others, 12)}. data.channels can ask for any channel.",
+            routine=True,
         )
     if bad := [channel for channel in eeg if channel not in good]:
         notes.add(f"Left out {counted(len(bad), 'channel')} marked as bad: {listing(bad)}.", name)

@@ -1,29 +1,30 @@
 """Gathering files one by one into ``Trials``, and saying why when that gives nothing."""
 
+import re
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from eegdl.arrays import Array
-from eegdl.data.channels import channel_key, has_channels
 from eegdl.data.epoching.file_trials import Piece, from_epoched, from_recording, row_fields
 from eegdl.data.epoching.label_lines import without_label_lines
 from eegdl.data.epoching.labels import refuse_continuous
 from eegdl.data.epoching.merging import merge
+from eegdl.data.epoching.origins import provenance_of
 from eegdl.data.epoching.screening import screen
 from eegdl.data.finding.cohorts import describe_tasks
 from eegdl.data.load_request import GROUPS, Request
 from eegdl.data.memory import require_memory
 from eegdl.data.names import NO_LABEL, as_text, distinct, one_spelling, same_name
 from eegdl.data.notes import Notes
-from eegdl.data.provenance import Provenance
-from eegdl.data.readers import suffix_of
 from eegdl.data.readers.signals import Epoched, Recording
 from eegdl.data.readers.source import Source
 from eegdl.data.trials import UNLABELLED, Trials
 from eegdl.errors import InputError, check_choice, listing, unknown
+
+# What a reader lost is news every time, however often it has happened before.
+_LOSS = re.compile(r"^Ignored|dropped")
 
 
 class Collection:
@@ -32,7 +33,8 @@ class Collection:
     def __init__(self, request: Request, where: str) -> None:
         self.request = request
         self.where = where
-        self.notes = Notes()
+        self.notes = Notes(names_trials=request.predicting)
+        self._remarks: dict[str, None] = {}
         self._pieces: list[Piece] = []
         self._n_input = 0
         self._n_bytes = 0
@@ -50,12 +52,15 @@ class Collection:
         return all(self.request.keeps(group, fields[group]) for group in known)
 
     def add(self, signals: Recording | Epoched, source: Source) -> None:
+        self.notes.first_trial = self._n_input
         piece = self._plan(signals, source)
         if piece is None:
             return
         self._named |= {*source.stated, *source.guessed, *getattr(signals, "columns", ())}
         for sentence in signals.notes:
-            self.notes.add(sentence, source.name)
+            self.notes.add(sentence, source.name, self.request.is_routine(sentence))
+            if not _LOSS.search(sentence):
+                self._remarks[sentence] = None
         piece.rows["trial"] = piece.rows["trial"] + self._n_input
         self._n_input += piece.n_input
         if not len(piece):
@@ -75,6 +80,7 @@ class Collection:
         pieces = self._pieces
         if not pieces:
             raise self._nothing_left()
+        self.notes.first_trial = 0
         merged = merge(pieces, self.request, self.notes)
         kept, channels = screen(merged, pieces, self.request, self.notes)
         if not kept.any():
@@ -91,7 +97,7 @@ class Collection:
             refuse_continuous(known, self.where, self.request.needs_labels)
         rows["subject"] = self._one_name_each(rows["subject"])
         if not self.request.labels_in_paths and (tasks := describe_tasks(p.name for p in pieces)):
-            self.notes.add(tasks)
+            self.notes.add(tasks, routine=True)
         classes = self._classes(set(labels) - {NO_LABEL})
         index = {name: i for i, name in enumerate(classes)}
         typical = next(piece for piece in pieces if piece.sfreq == merged.sfreq)
@@ -108,7 +114,7 @@ class Collection:
             file_layout=typical.layout,
             notes=self.notes.sentences(),
             unnamed=tuple(name for name in ("subject", "session") if name not in self._named),
-            provenance=_provenance(pieces, merged.ch_names, self.notes),
+            provenance=provenance_of(pieces, merged.ch_names, self.notes, tuple(self._remarks)),
             _filtered=filtered,
             **rows,
         )
@@ -196,7 +202,8 @@ class Collection:
                 f"more. The events are: {self._found()}. {self.notes.losses()}".strip()
             )
         if not request.classes.names and self._pieces[0].continuous:
-            self.notes.add(f"With no data.classes, each code is a class: {listing(classes, 12)}.")
+            sentence = f"With no data.classes, each code is a class: {listing(classes, 12)}."
+            self.notes.add(sentence, routine=True)
         return classes
 
     def _frequencies(self, classes: tuple[str, ...]) -> dict[str, float]:
@@ -223,24 +230,3 @@ def _join_rows(pieces: list[Piece]) -> dict[str, Array]:
         for key, default in (("file", piece.name), ("onset", np.nan), ("offset", 0.0)):
             piece.rows.setdefault(key, np.full(len(piece), default))
     return {key: np.concatenate([piece.rows[key] for piece in pieces]) for key in pieces[0].rows}
-
-
-def _provenance(pieces: list[Piece], ch_names: tuple[str, ...], notes: Notes) -> Provenance:
-    equipment = {
-        piece.name: {
-            "sampling rate": f"{piece.sfreq:g} Hz",
-            "channel set": " ".join(sorted(map(channel_key, piece.layout.ch_names))),
-            "file format": suffix_of(Path(piece.name)),
-        }
-        for piece in pieces
-    }
-    eog = tuple(name for name in pieces[0].eog if all(name in piece.eog for piece in pieces))
-    before_cue, helpers = min(piece.before_cue for piece in pieces), pieces[0].helpers
-    absent = {
-        piece.name: [name for name in ch_names if not has_channels([name], piece.ch_names)]
-        for piece in pieces
-        if len(piece.ch_names) < len(ch_names)
-    }
-    return Provenance(
-        equipment, eog, before_cue, helpers=helpers, absent=absent, dropped=tuple(notes.lost)
-    )

@@ -1,7 +1,7 @@
 """Where the trials of a continuous recording start and how long they are."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from eegdl.data.load_request import Request
 from eegdl.data.memory import require_memory
 from eegdl.data.names import NO_LABEL
 from eegdl.data.notes import Notes
+from eegdl.data.provenance import Cut
 from eegdl.data.readers.signals import Event, Recording
 from eegdl.errors import InputError
 
@@ -32,7 +33,16 @@ class Cuts:
     tmin: float
     n_input: int
     offsets: Array
-    from_events: bool = False
+    cut: Cut = "whole"
+    cues: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def from_events(self) -> bool:
+        return self.cut != "whole"
+
+    def name_dropped(self, rows: Array, reason: str, sfreq: float, notes: Notes) -> None:
+        cues = self.starts[rows] / sfreq - self.tmin * self.from_events
+        notes.name_dropped(reason, self.numbers[rows], cues)
 
     def __getitem__(self, rows: Array) -> "Cuts":
         per_row = ("starts", "labels", "numbers", "offsets")
@@ -59,9 +69,9 @@ def at_events(
     once = {(round(event.onset * sfreq), classes[event.code]): event for event in events}
     notes.dropped(len(events) - len(once), "that repeated another's start and class", name)
     events, labels = list(once.values()), [label for _, label in once]
-    tmax = request.settings.tmax
-    if tmax is None and request.sliding:
-        tmax = request.tmin + request.sliding.duration
+    tmax, trained = request.settings.tmax, request.reading.trained
+    if tmax is None and (length := trained or request.sliding):
+        tmax = request.tmin + length.duration
     cuts = Cuts(
         starts=np.array([sample for sample, _ in once]) + round(request.tmin * sfreq),
         labels=np.array(labels),
@@ -70,13 +80,16 @@ def at_events(
         tmin=request.tmin,
         n_input=len(once),
         offsets=np.zeros(len(once)),
-        from_events=True,
+        cut="events",
+        cues=classes,
     )
     if tmax is None:
         return _within_spans(cuts, events, recording, request, name, notes)
     lengths = spans.whole_lengths(events, recording.duration, sfreq)
-    if request.predicting or not len(lengths):
+    if not len(lengths):
         return cuts
+    if trained and trained.cut == "spans" and max(e.duration for e in events) > tmax - 1.5 / sfreq:
+        return _pieces(cuts, events, cuts.duration, recording, request, name, notes)
     too_long = spans.overrun(events, labels, tmax, sfreq)
     if not spans.are_unequal(lengths):
         mixed = too_long & spans.reach_another_class(events, labels, tmax, sfreq)
@@ -86,17 +99,21 @@ def at_events(
                 "Some trials run past the end of their label into another class, which blurs the "
                 f"classes. A data.tmax of {lengths.min():g} or less keeps them apart.",
                 name,
+                routine=True,
             )
     elif lengths.max() > 2 * tmax > 0 and spans.overrun(events, labels, np.inf, sfreq).mean() > 0.5:
         notes.add(
-            "Used only the start of each labelled span. Without data.tmax, all of each is used."
+            "Used only the start of each labelled span. Without data.tmax, all of each is used.",
+            routine=True,
         )
-    _count(too_long, name, notes)
+    _count(cuts, too_long, sfreq, name, notes)
     return cuts[~too_long]
 
 
-def _count(too_long: Array, name: str, notes: Notes) -> None:
-    notes.dropped(too_long.sum(), "that would reach past the end of their label", name)
+def _count(cuts: Cuts, too_long: Array, sfreq: float, name: str, notes: Notes) -> None:
+    reason = "that would reach past the end of their label"
+    notes.dropped(too_long.sum(), reason, name)
+    cuts.name_dropped(too_long, reason, sfreq, notes)
 
 
 def _within_spans(
@@ -112,7 +129,7 @@ def _within_spans(
             "end in seconds after the event, such as --data.tmax 4."
         )
     if settings.window is None and spans.are_reactions(events, recording.events, sfreq):
-        notes.add(_USUAL_DURATION)
+        notes.add(_USUAL_DURATION, routine=True)
         return replace(cuts, duration=usual - request.tmin)
     lengths = spans.whole_lengths(events, recording.duration, sfreq)
     lengths = lengths[(lengths - request.tmin) * sfreq >= 2] if len(lengths) else lengths
@@ -120,11 +137,25 @@ def _within_spans(
     duration = spans.piece_length(lengths) - request.tmin
     durations = np.where(durations > 0, durations, duration + request.tmin)
     if not spans.are_unequal(lengths):
-        notes.add(_USUAL_DURATION)
+        notes.add(_USUAL_DURATION, routine=True)
         too_long = durations < duration + request.tmin - 1.5 / sfreq
-        _count(too_long, name, notes)
+        _count(cuts, too_long, sfreq, name, notes)
         return replace(cuts, duration=duration)[~too_long]
-    duration = settings.window or duration
+    return _pieces(cuts, events, settings.window or duration, recording, request, name, notes)
+
+
+def _pieces(
+    cuts: Cuts,
+    events: list[Event],
+    duration: float,
+    recording: Recording,
+    request: Request,
+    name: str,
+    notes: Notes,
+) -> Cuts:
+    """As many trials of ``duration`` as each event's span holds."""
+    sfreq, settings = recording.sfreq, request.settings
+    durations = np.array([event.duration or duration + request.tmin for event in events])
     length = samples(duration, sfreq, name)
     stride = settings.stride if settings.window else None
     step = max(stride * sfreq, 1) if stride else length
@@ -132,12 +163,17 @@ def _within_spans(
     rooms = rooms.clip(max=recording.n_times)
     require_memory(int(64 * rooms.clip(min=0).sum() / step), f"the labelled spans of {name}")
     span, within = spans.tile(rooms, length, step)
-    _count(rooms < length, name, notes)
+    _count(cuts, rooms < length, sfreq, name, notes)
     notes.add(
         f"The labels last for unequal times, so each span was cut into pieces of {duration:g} s. "
-        "Splits keep the pieces of a span together."
+        + (
+            "predict_table gives the onset of each, and its span as the trial."
+            if request.predicting
+            else "Splits keep the pieces of a span together."
+        ),
+        routine=not request.predicting,
     )
-    cuts = cuts[span]
+    cuts = replace(cuts, cut="spans")[span]
     return replace(cuts, starts=cuts.starts + within, offsets=within / sfreq, duration=duration)
 
 
@@ -199,6 +235,7 @@ def usable(cuts: Cuts, recording: Recording, name: str, subject: str, notes: Not
     keep = np.ones(len(starts), dtype=bool)
     for reason, hits in faults.items():
         notes.dropped_of(subject, cuts.labels[keep & hits], reason, name)
+        cuts.name_dropped(keep & hits, reason, sfreq, notes)
         keep &= ~hits
     return cuts[keep]
 

@@ -10,14 +10,16 @@ from eegdl.arrays import Array
 from eegdl.data.channels import normalise_name
 from eegdl.data.epoching import cutting
 from eegdl.data.epoching.channel_choice import choose_channels
+from eegdl.data.epoching.cues import classes_of_cues, cues_among, describe_sliding
 from eegdl.data.epoching.samples import read_samples
 from eegdl.data.load_request import GROUPS, Request
 from eegdl.data.names import NO_LABEL
 from eegdl.data.notes import Notes
+from eegdl.data.provenance import AT_EVENTS, Cut
 from eegdl.data.readers.signals import Epoched, Recording
 from eegdl.data.readers.source import Source
 from eegdl.data.trials import FileLayout
-from eegdl.errors import InputError, listing
+from eegdl.errors import InputError, counted, listing
 
 
 @dataclass
@@ -26,7 +28,7 @@ class Piece:
 
     ``rows`` holds ``label`` and the per-row fields of ``Trials``. ``n_input`` counts the trials
     in the file, those left out included. ``helpers`` are channels that the model will not get, and
-    ``bad`` those to interpolate.
+    ``bad`` those to interpolate. ``cut`` and the fields after it are as in ``Provenance``.
     """
 
     name: str
@@ -47,6 +49,11 @@ class Piece:
     doubtful: frozenset[str] = frozenset()
     helpers: tuple[str, ...] = ()
     bad: tuple[str, ...] = ()
+    cut: Cut = "arrays"
+    cues: dict[str, str] = field(default_factory=dict)
+    label_type: str | None = None
+    passband: tuple[float, float] | None = None
+    baseline: tuple[float, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.rows["label"])
@@ -89,6 +96,10 @@ def from_recording(
             read_samples, recording, choice.picks, cuts.starts, n_times, request.reading.filters
         ),
         continuous=True,
+        cut=cuts.cut,
+        cues=cuts.cues,
+        passband=recording.passband,
+        baseline=(),
         doubtful=frozenset(recording.doubtful),
         eog=choice.eog,
         before_cue=np.inf if cuts.from_events else 0.0,
@@ -120,6 +131,9 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         hit = keep & epoched.bad
         notes.dropped_of(rows["subject"][hit], labels[hit], "marked as bad", name)
         keep &= ~epoched.bad
+    elif epoched.bad is not None and (hit := np.flatnonzero(epoched.bad)).size:
+        which = f"{listing(hit, 12)}, counting from 0"
+        notes.add(f"Kept {counted(len(hit), 'trial')} marked as bad: {which}.", name)
     if request.needs_labels:
         notes.dropped((keep & (codes == NO_LABEL)).sum(), "without a label", name)
         keep &= codes != NO_LABEL
@@ -145,6 +159,13 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         ),
         load=lambda: (_take(epoched.X, np.flatnonzero(keep), choice.picks, times), None),
         continuous=False,
+        cut="untimed" if epoched.tmin is None and request.settings.tmin is None else epoched.cut,
+        cues={}
+        if epoched.cues is None
+        else classes_of_cues(zip(epoched.cues[keep].tolist(), labels[keep].tolist(), strict=True)),
+        label_type=epoched.label_type if (labels == codes)[keep].all() else None,
+        passband=epoched.passband,
+        baseline=epoched.baseline,
         eog=choice.eog,
         before_cue=max(-stored_tmin, 0.0),
         feature_names=epoched.feature_names,
@@ -169,13 +190,14 @@ def _plan_cuts(
                 notes.add("Skipped recordings whose label is not in data.classes.", name)
                 return None
             return cutting.end_to_end(recording, label, request, name, notes)
-    if not slide or (slide.stride is None and not request.labels_in_paths and code is None):
+    trained = request.reading.trained
+    is_whole = request.labels_in_paths or code is not None or (trained and trained.cut == "whole")
+    if not slide or (slide.stride is None and not is_whole):
         codes = [event.code for event in recording.events]
-        classes = request.classes.resolve(codes, run)
         if slide:
-            unlabelled = request.classes.mentioned(codes) | ({NO_LABEL} & set(codes))
-            classes = dict.fromkeys(unlabelled, NO_LABEL) | classes
+            classes = cues_among(codes, run, request, name, notes)
         else:
+            classes = request.classes.resolve(codes, run)
             notes.dropped(codes.count(NO_LABEL), "without a label", name)
         if alike := request.classes.near_misses(set(codes) - classes.keys()):
             notes.add(f"Did not use {listing(map(repr, alike))}, spelled almost as a class.", name)
@@ -184,7 +206,7 @@ def _plan_cuts(
         if not slide:
             notes.add("Skipped recordings that have no event of any class.", name)
             return None
-        notes.add(f"Found no event of any class, so cut a piece every {slide.duration:g} s.", name)
+        notes.add(describe_sliding(codes, slide.duration), name)
     tmin = 0.0 if request.labels_in_paths else request.tmin
     stride = slide.stride or slide.duration
     return cutting.sliding(recording, label, slide.duration, stride, tmin, name)
@@ -219,9 +241,14 @@ def _crop(epoched: Epoched, name: str, request: Request, notes: Notes) -> tuple[
     start = round((tmin - origin) * sfreq)
     length = stored - start if tmax is None else round((tmax - tmin) * sfreq)
     if start >= 0 and 0 < length <= stored - start:
+        trained = request.reading.trained
+        if epoched.tmin is None and stored - length > 1 and trained and trained.cut in AT_EVENTS:
+            notes.add("Took the trials to start at their event, since they give no tmin.", name)
         return origin, slice(start, start + length)
-    if not epoched.tmin and tmax is not None and stored - length in (0, 1):
-        notes.add(f"Took the trials to start at {tmin:g} s: they are as long as asked for.", name)
+    is_stated = request.reading.trained and epoched.cut in AT_EVENTS
+    if not (epoched.tmin or is_stated) and tmax is not None and stored - length in (0, 1):
+        sentence = f"Took the trials to start at {tmin:g} s: they are as long as asked for."
+        notes.add(sentence, name, routine=epoched.tmin is None or not tmin)
         return tmin, slice(0, length)
     raise InputError(
         f"The trials in {name} run from {origin:g} to {origin + stored / sfreq:g} s. "

@@ -75,12 +75,12 @@ def merge(pieces: list[Piece], request: Request, notes: Notes) -> Merged:
         size, hum = amplitude(spaced(part, 16)[:, eeg], piece.sfreq)
         sizes.append(size)
         if not piece.feature_names and (remark := describe_hum(size, hum)):
-            notes.add(remark, piece.name)
+            notes.add(remark, piece.name, routine=True)
             humming.add(piece.name)
         with np.errstate(invalid="ignore", over="ignore"):
             spans[block] = np.ptp(part, axis=-1)
             if piece.sfreq != sfreq:
-                notes.add(f"Resampled from {piece.sfreq:g} Hz to {sfreq:g} Hz.", piece.name)
+                notes.add(f"Resampled from {piece.sfreq:g} Hz to {sfreq:g} Hz.", piece.name, True)
                 part = resample(part, piece.sfreq, sfreq)
         if len(pieces) == 1:
             X = part
@@ -159,7 +159,9 @@ def _convert_units(
         unit, remark = settle_unit(size, piece.unit, request.settings.unit)
         units.append(unit)
         if remark:
-            notes.add(remark, piece.name)
+            # A guess matters to a decoder only if it is not the unit that it was trained in.
+            trained = request.reading.trained
+            notes.add(remark, piece.name, routine=trained is None or unit == trained.unit)
     merged.unit, factors = common_unit(units, sizes)
     for piece, block, factor in zip(pieces, merged.blocks, factors, strict=True):
         if factor != 1:

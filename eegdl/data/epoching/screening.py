@@ -49,7 +49,9 @@ def screen(
     for piece, block in zip(pieces, merged.blocks, strict=True):
         is_flat = flat[block].all(axis=0) & np.isin(keys, list(map(channel_key, piece.ch_names)))
         if dead := names[channels & is_flat & ~excused(flat[block].all(axis=0))].tolist():
-            notes.add(f"Kept {counted(len(dead), 'flat channel')}: {listing(dead)}.", piece.name)
+            # A decoder has a check of its own, which knows what was flat in training.
+            sentence = f"Kept {counted(len(dead), 'flat channel')}: {listing(dead)}."
+            notes.add(sentence, piece.name, routine=request.predicting)
         faults = {"that hold NaN": missing[block][:, channels].any(axis=1)}
         if piece.continuous and not request.predicting:
             faults["in which every channel is flat"] = flat[block][:, channels].all(axis=1)
@@ -61,6 +63,9 @@ def screen(
             gone = rows[block] & hit
             whose = piece.rows["subject"][gone], piece.rows["label"][gone]
             notes.dropped_of(*whose, reason, piece.name)
+            if piece.continuous:
+                cues = piece.rows["onset"][gone] - piece.tmin * (piece.cut != "whole")
+                notes.name_dropped(reason, piece.rows["trial"][gone], cues)
             rows[block] &= ~hit
         live = channels & ~flat[block].all(axis=0)
         sample = np.flatnonzero(rows[block])[:_TRIALS_FOR_RANK]
@@ -68,7 +73,7 @@ def screen(
         if piece.name in merged.humming:
             continue
         if remark := describe_rank(merged.X[block][sample][:, live]):
-            notes.add(remark, piece.name)
+            notes.add(remark, piece.name, routine=True)
     return rows, channels
 
 

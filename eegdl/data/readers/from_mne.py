@@ -1,4 +1,4 @@
-"""MNE's ``Raw`` and ``Epochs`` as this package's types."""
+"""MNE's ``Raw`` as this package's type, and what it shares with ``Epochs``."""
 
 import logging
 import re
@@ -11,22 +11,20 @@ from typing import Any
 import mne
 import numpy as np
 
-from eegdl.arrays import Array, spaced
-from eegdl.data.load_request import GROUPS, Request
+from eegdl.arrays import Array
+from eegdl.data.load_request import Request
 from eegdl.data.memory import require_memory
 from eegdl.data.names import NO_LABEL, as_text
 from eegdl.data.readers import reading
-from eegdl.data.readers.roles import chosen_name, find_role
+from eegdl.data.readers.roles import chosen_name
 from eegdl.data.readers.side_channels import read_side_channels
-from eegdl.data.readers.signals import Epoched, Event, Recording, marks_bad
-from eegdl.errors import InputError, counted, listing
+from eegdl.data.readers.signals import Event, Recording
+from eegdl.errors import counted, listing
 
 _BRAIN = ("eeg", "seeg", "ecog", "dbs", "csd")
 # BioSemi keeps the state of the amplifier in the bits above these.
 _TRIGGER_BITS = 0xFFFF
 _LARGEST_IN_VOLTS = 0.1
-_FEWEST_COMPARED = 8
-_PAIRS_COMPARED = 20
 _VALUES_AT_ONCE = 2**23
 
 Read = Callable[[list[int], int, int], Array]
@@ -91,7 +89,7 @@ def from_raw(raw: Any, request: Request, path: Path | None = None) -> Recording:
             recording.annotate(Event(float(onset), code, float(duration)))
             if label_field and len(recording.events) > n_events:
                 event = recording.events.pop()
-                if label := _text(extra.get(label_field)):
+                if label := field_text(extra.get(label_field)):
                     recording.events.append(event._replace(code=label))
 
     def line(name: str) -> Array:
@@ -139,79 +137,10 @@ def _labels_of_raw(
     return (None, name) if name in keys else (name, None)
 
 
-def _text(value: Any) -> str:
+def field_text(value: Any) -> str:
     import pandas as pd
 
     return NO_LABEL if np.ndim(value) or pd.isna(value) else as_text(value)
-
-
-def bad_epochs(epochs: Any) -> Array:
-    """Which epochs touch an annotation of bad data that was set after they were cut."""
-    with mne_warnings():
-        found = epochs.get_annotations_per_epoch()
-    return np.array([any(marks_bad(mark[2], mark[1]) for mark in marks) for marks in found])
-
-
-def take_fields(epoched: Epoched, fields: dict[str, Any], request: Request, where: str) -> None:
-    """Take classes and groups from ``fields``, which hold one value for each trial."""
-    for role in ("y", "trial", *GROUPS):
-        find = find_role if role in GROUPS else chosen_name
-        if (name := find(role, list(fields), request, where)) is None:
-            continue
-        values = np.array([_text(value) for value in fields[name]])
-        if role == "y":
-            epoched.codes = values
-        elif (values == NO_LABEL).any():
-            raise InputError(f"{name!r} in {where} is blank for some trials.")
-        else:
-            epoched.columns[role] = values
-    if "trial" in epoched.columns:
-        keys = np.array([epoched.columns[k] for k in (*GROUPS, "trial") if k in epoched.columns])
-        epoched.columns["trial"] = np.unique(keys.T, axis=0, return_inverse=True)[1].ravel()
-
-
-def from_epochs(epochs: Any, request: Request, fields: dict[str, Any] | None = None) -> Epoched:
-    """``fields`` holds a value for each epoch, by name; by default, those of the metadata."""
-    n_asked = len(epochs.events)
-    require_memory(12 * n_asked * len(epochs.ch_names) * len(epochs.times), "the epochs")
-    with mne_warnings():
-        X = epochs.get_data(copy=False)
-    names = {number: str(name) for name, number in epochs.event_id.items()}
-    metadata = {} if epochs.metadata is None else epochs.metadata
-    epoched = Epoched(
-        X=X,
-        codes=np.array([names.get(number, str(number)) for number in epochs.events[:, 2]]),
-        tmin=float(epochs.tmin),
-        **channel_facts(epochs),
-    )
-    if fields is None:
-        fields = {str(name): metadata[name].tolist() for name in metadata}
-    take_fields(epoched, fields, request, "the metadata of the epochs")
-    # Events keep counting at the recording's rate when the epochs are resampled.
-    onsets = epochs.events[:, 0] / float(np.ravel(getattr(epochs, "_raw_sfreq", epoched.sfreq))[0])
-    if _are_real_times(onsets, X, epoched.sfreq):
-        epoched.columns["onset"] = onsets + epochs.tmin
-    if len(X) < n_asked:
-        epoched.notes.append(f"MNE dropped {counted(n_asked - len(X), 'epoch')} while loading.")
-    return epoched
-
-
-def _are_real_times(onsets: Array, X: Array, sfreq: float) -> bool:
-    """Epochs made from arrays have made-up events, which claim overlaps that the samples lack."""
-    order = np.argsort(onsets, kind="stable")
-    shifts = np.round(np.diff(onsets[order]) * sfreq).astype(int)
-    if len(shifts) == 0 or np.median(shifts) <= 1:
-        return False
-    claimed = np.flatnonzero(shifts < X.shape[2] - _FEWEST_COMPARED)
-    likeness = []
-    for pair in spaced(claimed, _PAIRS_COMPARED) if len(claimed) else ():
-        earlier = X[order[pair], :, shifts[pair] :]
-        later = X[order[pair + 1], :, : earlier.shape[1]]
-        a, b = (each - each.mean(axis=1, keepdims=True) for each in (earlier, later))
-        with np.errstate(invalid="ignore", divide="ignore"):
-            each = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
-        likeness += each[np.isfinite(each)].tolist()
-    return not likeness or bool(np.median(likeness) > 0.5)
 
 
 def channel_facts(instance: Any) -> dict[str, Any]:
@@ -220,6 +149,7 @@ def channel_facts(instance: Any) -> dict[str, Any]:
         "ch_names": list(instance.ch_names),
         "sfreq": float(instance.info["sfreq"]),
         "unit": "V",
+        "passband": (float(instance.info["highpass"] or 0), float(instance.info["lowpass"])),
         "not_eeg": {name for name, kind in kinds if kind not in _BRAIN},
         "eog": {name for name, kind in kinds if kind == "eog"},
         "marked_bad": set(instance.info["bads"]),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegdl.data.load_request import GROUPS, Request
-from eegdl.data.names import NO_LABEL, as_text
+from eegdl.data.names import NO_LABEL, as_text, label_type_of, text_column
 from eegdl.data.readers.signals import Epoched, Recording
 from eegdl.data.readers.variables import from_variables
 from eegdl.data.trials import Trials
@@ -22,7 +22,11 @@ def read_object(source: Any, request: Request) -> tuple[str, Iterable[Part]]:
     if isinstance(source, Trials):
         name = "the simulated trials" if source.simulated else "the trials"
         return name, [(_from_trials(source), {})]
+    if are_epochs(source):
+        return "the epochs", [(_from_epochs(source, None, request), {})]
     if isinstance(source, tuple) and len(source) == 2:
+        if are_epochs(source[0]):
+            return "the epochs", [(_from_epochs(source[0], source[1], request), {})]
         source = {"X": source[0], "y": source[1]}
     elif hasattr(source, "__array__"):
         source = {"X": source}
@@ -30,12 +34,10 @@ def read_object(source: Any, request: Request) -> tuple[str, Iterable[Part]]:
         return "the arrays", [(_from_mapping(source, request), {})]
     # An object of these libraries cannot exist unless they are imported already.
     if mne := sys.modules.get("mne"):
-        from eegdl.data.readers.from_mne import from_epochs, from_raw
+        from eegdl.data.readers.from_mne import from_raw
 
         if isinstance(source, mne.io.BaseRaw):
             return "the recording", [(from_raw(source, request), {})]
-        if isinstance(source, mne.BaseEpochs):
-            return "the epochs", [(from_epochs(source, request), {})]
     if datasets := sys.modules.get("braindecode.datasets"):
         windowed = datasets.WindowsDataset, datasets.EEGWindowsDataset
         members = getattr(source, "datasets", [source])
@@ -45,6 +47,22 @@ def read_object(source: Any, request: Request) -> tuple[str, Iterable[Part]]:
         f"Cannot read trials from a {type(source).__name__}. Give Trials, mne.Epochs, mne.io.Raw, "
         "a pair (X, y), a mapping with X, y and sfreq, or a braindecode data set of windows."
     )
+
+
+def are_epochs(source: Any) -> bool:
+    """Whether it is ``mne.Epochs``, or a list of them."""
+    mne, parts = sys.modules.get("mne"), source if isinstance(source, list) else [source]
+    return bool(mne and parts and all(isinstance(part, mne.BaseEpochs) for part in parts))
+
+
+def _from_epochs(source: Any, labels: Any, request: Request) -> Epoched:
+    from eegdl.data.readers.mne_epochs import from_epochs, joined_epochs
+
+    epoched = from_epochs(joined_epochs(source) if isinstance(source, list) else source, request)
+    if labels is not None:
+        epoched.codes = text_column("y", labels, len(epoched.X))
+        epoched.label_type = label_type_of(labels)
+    return epoched
 
 
 def _from_trials(trials: Trials) -> Epoched:
@@ -61,6 +79,8 @@ def _from_trials(trials: Trials) -> Epoched:
         class_order=trials.classes,
         feature_names=trials.feature_names,
         frequencies=trials.frequencies,
+        cut=trials.provenance.cut or "arrays",
+        label_type=trials.provenance.label_type,
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegdl.arrays import Array
+from eegdl.data.provenance import Cut
 from eegdl.data.readers.clock import Clock
 
 _BREAK = re.compile(r"(comment/)?(bad |edge )?boundary|new segment/.*", re.IGNORECASE)
@@ -44,7 +45,8 @@ class Signals:
 
     ``unit`` is what the file claims. ``not_eeg``, ``eog`` and ``marked_bad`` name channels that
     the file itself marks so, and ``doubtful`` those that are no EEG by the device's layout.
-    ``frequencies`` maps event codes to stimulus frequencies.
+    ``frequencies`` maps event codes to stimulus frequencies. ``passband`` is what the file says
+    its filters have left, in Hz.
     """
 
     ch_names: list[str]
@@ -56,6 +58,7 @@ class Signals:
     marked_bad: set[str] = field(default_factory=set)
     frequencies: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    passband: tuple[float, float] | None = None
 
 
 @dataclass(kw_only=True)
@@ -134,7 +137,8 @@ class Epoched(Signals):
 
     ``codes`` holds one label for each row of ``X``. ``columns`` holds whichever of the per-row
     fields of ``Trials`` the file has. ``tmin`` is None where the file does not say. ``bad``
-    is true for the rows that the file marks so.
+    is true for the rows that the file marks so. ``cues`` holds the event that each row was cut at.
+    ``cut``, ``label_type`` and ``baseline`` are as in ``Provenance``.
     """
 
     X: Array
@@ -144,3 +148,7 @@ class Epoched(Signals):
     bad: Array | None = None
     class_order: tuple[str, ...] = ()
     feature_names: tuple[str, ...] | None = None
+    cut: Cut = "arrays"
+    cues: Array | None = None
+    label_type: str | None = None
+    baseline: tuple[float, ...] | None = None

@@ -9,7 +9,7 @@ import numpy as np
 from eegdl.arrays import Array
 from eegdl.data.channels import numbered_channels
 from eegdl.data.load_request import GROUPS, Request
-from eegdl.data.names import NO_LABEL, as_text, text_column
+from eegdl.data.names import NO_LABEL, as_text, label_type_of, text_column
 from eegdl.data.readers.clock import Clock
 from eegdl.data.readers.roles import find_role
 from eegdl.data.readers.side_channels import read_side_channels
@@ -176,6 +176,7 @@ def from_variables(
     return Epoched(
         X=X,
         codes=None if labels is None else _column("y", labels, len(X), where),
+        label_type=None if labels is None else label_type_of(labels),
         tmin=tmin,
         columns={
             group: _column(group, column, len(X), where)

@@ -211,7 +211,8 @@ def _check_sides(
     if missing := [c for i, c in enumerate(trials.classes) if i not in trials.y[train]]:
         raise InputError(
             f"Fold {name} has no training trials of class {listing(missing)}. Use a split.scheme "
-            "that leaves every class on the training side, such as auto or subject."
+            "that leaves every class on the training side, such as auto or subject, or leave "
+            "its subject out of data.subjects."
         )
 
 

@@ -50,7 +50,8 @@ def _resampled(whole: Design, settings: SplitSettings, seed: int, *_: object) ->
         raise InputError(
             f"Too few trials for {n_folds} {settings.scheme} folds: subject {trials.subject[0]} "
             f"has {counts.min()} of class {trials.classes[counts.argmin()]!r}. "
-            "Lower split.folds, or split across subjects with split.scheme subject."
+            f"{'Lower split.folds, leave' if counts.min() > 1 else 'Leave'} the subject out of "
+            "data.subjects or the class out of data.classes, or use split.scheme subject."
         )
     if whole.has_overlap and settings.scheme != "time-series":
         yield from _resampled_groups(whole, settings, seed, n_folds)

@@ -11,7 +11,8 @@ from eegdl.data.load_request import Request
 from eegdl.data.memory import require_memory
 from eegdl.data.names import NO_LABEL, as_text
 from eegdl.data.readers.formats.matlab import load_variables
-from eegdl.data.readers.from_mne import from_epochs, from_raw, mne_warnings
+from eegdl.data.readers.from_mne import from_raw, mne_warnings
+from eegdl.data.readers.mne_epochs import from_epochs
 from eegdl.data.readers.roles import chosen_name
 from eegdl.data.readers.signals import Epoched, Recording
 

@@ -7,12 +7,11 @@ import mne
 from eegdl.data.load_request import Request
 from eegdl.data.readers import damaged
 from eegdl.data.readers.from_mne import (
-    bad_epochs,
-    from_epochs,
     from_raw,
     mne_warnings,
     omitted_annotations,
 )
+from eegdl.data.readers.mne_epochs import bad_epochs, from_epochs
 from eegdl.data.readers.signals import Epoched, Recording
 
 _FIF_DAMAGE = ("Invalid tag", "tag directory missing", "buffer could not be read")
