@@ -59,7 +59,7 @@ def _ranges(
                 each,
                 low=tuple(np.minimum(each.low, floor) / _ROUGH),
                 high=tuple(np.multiply(each.high, _ROUGH)),
-                weakest=None,
+                common=None,
             )
             for each in found
         )

@@ -15,7 +15,7 @@ from eegdl.data.channels import has_channels
 from eegdl.data.notes import Notes
 from eegdl.data.trials import Trials
 from eegdl.errors import listing
-from eegdl.transforms.ranges import UsualRange, dead_in, middle, weakest_component
+from eegdl.transforms.ranges import UsualRange, common_share, dead_in, middle
 
 # Factors beyond the usual range, and spreads from the usual level.
 _GAIN, _FLAT, _WILD, _OFFSET, _FEATURE = 6.0, 20.0, 15.0, 6.0, 10.0
@@ -23,7 +23,7 @@ _OTHER_UNIT = 300
 # One blink can be all that a few trials hold, so they must lie this much further out.
 _FEW_TRIALS, _SLACK_FOR_FEW = 8, 3.0
 _LEAST_SHARE = 0.25
-_NO_RANK, _FULL_RANK = 1e-7, 1e-5
+_AVERAGED, _NOT_AVERAGED = 2e-3, 4e-2
 _MOST_ROWS = 512
 _MEANINGLESS = "Predictions may be meaningless, however sure they look."
 
@@ -134,13 +134,18 @@ def _outside(
         if hit := names[is_live & (is_out.mean(axis=0) >= _LEAST_SHARE)].tolist():
             yield _describe_channels(hit, fault)
             return
-    weakest = None if dead or (usual.weakest or 0) < _FULL_RANK else weakest_component(X)
-    if weakest is not None and weakest < _NO_RANK and sizes.all(axis=1).any():
-        yield (
-            "Some channels are mixtures of the others, as after an average reference, ICA or "
-            "interpolation, which was not so in training. Predictions are less reliable: pass the "
-            "data as they were recorded."
-        )
+    if usual.common is not None and not dead and len(names) > 2:
+        pair = usual.common, common_share(X) or 0.0
+        if min(pair) < _AVERAGED and max(pair) > _NOT_AVERAGED:
+            first, second = (
+                ("The training trials", "these")
+                if pair[0] < pair[1]
+                else ("These trials", "the training trials")
+            )
+            yield (
+                f"{first} have an average reference, and {second} do not. {_MEANINGLESS} Give them "
+                "the same one, or train with data.reference, which the decoder repeats."
+            )
     if calibrating or checkpoint.pipeline.scope == "trial":
         return
     shared = float(np.median(middle(excess[:, is_live])))

@@ -35,6 +35,7 @@ class Provenance:
     passbands : by file, the band in Hz that it says its filters have left.
     lowest_rate : of any file, before all were brought to one.
     baseline : the stretch by which the epochs say they were corrected; empty if by none.
+    rereferenced : whether MNE's objects say that their reference was changed.
     remarks : what the readers said of the files' form, without their names.
     routine : those of the notes that cast no doubt on a decoder's answers.
     filtered_on : once filtered, whether as the ``recording``, each ``trial`` or each ``window``.
@@ -55,6 +56,7 @@ class Provenance:
     passbands: dict[str, list[float]] = field(default_factory=dict)
     lowest_rate: float | None = None
     baseline: tuple[float, ...] | None = None
+    rereferenced: bool | None = None
     remarks: tuple[str, ...] = ()
     routine: tuple[str, ...] = ()
     filtered_on: str | None = None

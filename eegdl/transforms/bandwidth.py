@@ -1,12 +1,18 @@
 """Whether new data hold the frequencies that a decoder reads, going by what they state."""
 
+import numpy as np
+
+from eegdl.arrays import Array
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError, listing
+from eegdl.transforms.ranges import EDGES, band_powers
 from eegdl.transforms.source import Source
 
 # Amplifiers differ in their edges by this factor, and by half a hertz at the low one.
 _ALIKE, _LOW_SLACK = 1.15, 0.5
 _LEAST_SHARE = 0.25
+# A band with this share of the power is filtered out if it is so many times weaker on one side.
+_MATTERS, _FILTERED = 3e-3, 20
 
 
 def band_read(source: Source) -> tuple[float, float]:
@@ -19,10 +25,8 @@ def band_read(source: Source) -> tuple[float, float]:
 def compare_bands(trials: Trials, source: Source) -> list[str]:
     """Refuses data that cannot hold the band. Returns a note on those that hold another."""
     (low, high), known = band_read(source), trials.provenance
-    rate, reads = (
-        min(trials.sfreq, known.lowest_rate or trials.sfreq),
-        f"the decoder reads {low:g} to {high:g} Hz",
-    )
+    rate = min(trials.sfreq, known.lowest_rate or trials.sfreq)
+    reads = f"the decoder reads {low:g} to {high:g} Hz"
     notes = []
     if rate / 2 * (1.001 if source.band[1] else _ALIKE) < high:
         sentence = (
@@ -39,16 +43,37 @@ def compare_bands(trials: Trials, source: Source) -> list[str]:
         held = min(own_high, high) - max(own_low, low)
         if low < high and held <= _LEAST_SHARE * (high - low) * bool(source.band[1]):
             raise InputError(f"{stated}, but {reads}. Pass the data unfiltered.")
-        if own_low > _ALIKE * low + _LOW_SLACK or _ALIKE * own_high < min(high, rate / 2):
-            notes.append(
-                f"{stated}, but {reads}. Pass the data unfiltered: it has its own filters."
-            )
-        elif _is_wider(own_low, own_high, source):
-            notes.append(
-                f"{stated}, but the training data came filtered to {low:g} to {high:g} Hz, which "
-                "the decoder does not repeat. Filter these data in the same way."
-            )
+        rows = np.isin(trials.file, names)
+        X = trials.X[rows] if rows.any() and not rows.all() else trials.X
+        is_narrower = own_low > _ALIKE * low + _LOW_SLACK or _ALIKE * own_high < min(high, rate / 2)
+        if not (is_narrower or _is_wider(own_low, own_high, source)):
+            continue
+        if not _shows(X, trials.sfreq, (max(own_low, low), min(own_high, high)), source):
+            continue
+        notes.append(
+            f"{stated}, but {reads}. Pass the data unfiltered: it has its own filters."
+            if is_narrower
+            else f"{stated}, but the training data came filtered to {low:g} to {high:g} Hz, which "
+            "the decoder does not repeat. Filter these data in the same way."
+        )
     return notes
+
+
+def _shows(X: Array, sfreq: float, shared: tuple[float, float], source: Source) -> bool:
+    """Whether the signal bears out that the bands differ. Many headers leave their filters out."""
+    if not source.spectrum:
+        return any(source.band)
+    old, new = np.array(source.spectrum), band_powers(X, sfreq)
+    lows, highs = EDGES[:-1], EDGES[1:]
+    top = min(source.band[1] or np.inf, sfreq / 2)
+    read = (old > 0) & (new > 0) & (highs > (source.band[0] or 0)) & (lows < top)
+    agreed = read & (lows >= shared[0]) & (highs <= shared[1])
+    disputed = read & ((highs <= shared[0]) | (lows >= shared[1]))
+    if not (agreed.any() and disputed.any()):
+        return True
+    old, new = (each[disputed] / each[agreed].sum() for each in (old, new))
+    larger, smaller = np.maximum(old, new), np.minimum(old, new)
+    return bool(((larger > _MATTERS) & (larger > _FILTERED * smaller)).any())
 
 
 def _is_wider(own_low: float, own_high: float, source: Source) -> bool:

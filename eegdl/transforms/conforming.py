@@ -32,7 +32,8 @@ def conformed(trials: Trials, source: Source, window: int) -> Trials:
     if source.feature_names is not None or trials.feature_names is not None:
         X = _finite(X[:, :, feature_order(source, trials.feature_names)], source)
     else:
-        notes += compare_bands(trials, source)
+        notes += compare_bands(replace(trials, X=X), source)
+        notes += _compare_references(trials.provenance.rereferenced, source.rereferenced)
         if trials.unit and source.unit and trials.unit != source.unit:
             factor = np.float32(MICROVOLTS[trials.unit] / MICROVOLTS[source.unit])
             X, filtered = X * factor, None if filtered is None else filtered * factor
@@ -95,6 +96,16 @@ def _channels(trials: Trials, source: Source, notes: list[str]) -> Callable[[Arr
     return filled
 
 
+def _compare_references(given: bool | None, trained: bool | None) -> list[str]:
+    if given is None or trained is None or given == trained:
+        return []
+    return [
+        f"Going by MNE's info, {'these' if given else 'the training'} data were re-referenced and "
+        f"{'the training data' if given else 'these'} were not. Give them the same reference, or "
+        "train with data.reference, which the decoder repeats."
+    ]
+
+
 def _baseline(X: Array, trials: Trials, source: Source, notes: list[str]) -> Array | None:
     """What to subtract, if the training epochs came corrected by a baseline and these do not."""
     wanted, given = source.baseline, trials.provenance.baseline
@@ -122,7 +133,7 @@ def _to_the_sample(X: Array, trials: Trials, source: Source, window: int) -> Arr
     ratio, length = trials.sfreq / source.sfreq, X.shape[2]
     if length - 1 in (round(source.n_times * ratio), round(window * ratio)):
         # A change of rate would turn that sample into several.
-        is_needed = _start(trials, source) > 0
+        is_needed = 0 < _start(trials, source) <= round(length / ratio) - source.n_times
         return X if is_needed else X[:, :, :-1]
     for needed in (max(_start(trials, source), 0) + source.n_times, source.n_times):
         short = needed - round(length / ratio)

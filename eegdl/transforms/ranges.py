@@ -8,7 +8,9 @@ import numpy as np
 from eegdl.arrays import Array, spaced
 
 _MOST_TRIALS = 256
-_TRIALS_FOR_RANK = 32
+_FEW_TRIALS = 16
+# In Hz, a quarter of an octave apart.
+EDGES = 2 ** (np.arange(-4, 37) / 4)
 _QUANTILES = (0.1, 0.5, 0.9)
 # Of the middle channel's size, before any filter. Hum alone can make others 100 times as large.
 _DEAD = 1e-3
@@ -19,8 +21,8 @@ class UsualRange:
     """Of each channel in preprocessed trials. ``group`` is whose they are; empty for everyone's.
 
     ``low``, ``typical`` and ``high`` are quantiles of its deviation within a trial. ``level`` is
-    its usual mean, and ``spread`` how far its values stray from that. ``weakest`` is as
-    ``weakest_component`` gives it. Empty and None stand for not known.
+    its usual mean, and ``spread`` how far its values stray from that. ``common`` is as
+    ``common_share`` gives it. Empty and None stand for not known.
     """
 
     low: tuple[float, ...]
@@ -28,7 +30,7 @@ class UsualRange:
     high: tuple[float, ...]
     level: tuple[float, ...] = ()
     spread: tuple[float, ...] = ()
-    weakest: float | None = None
+    common: float | None = None
     group: tuple[str, ...] = ()
 
     @classmethod
@@ -38,7 +40,7 @@ class UsualRange:
         level = np.median(means, axis=0)
         spread = np.hypot(sizes[-1], np.quantile(np.abs(means - level), 0.95, axis=0))
         low, typical, high, levels, spreads = (tuple(a.tolist()) for a in (*sizes, level, spread))
-        return cls(low, typical, high, levels, spreads, weakest_component(sample), group)
+        return cls(low, typical, high, levels, spreads, common_share(sample), group)
 
     def excess(self, sizes: Array) -> Array:
         """How many times (trials, channels) sizes are too large; below 1, too small; else 1."""
@@ -72,14 +74,17 @@ def dead_in(X: Array, slack: float = 1) -> Array:
     return np.asarray(sizes <= slack * _DEAD * np.sort(sizes)[:, [(sizes.shape[1] - 1) // 2]])
 
 
-def weakest_component(X: Array) -> float | None:
-    """The channels' correlation's least eigenvalue: 0 if one is a mixture of the others.
+def common_share(X: Array) -> float | None:
+    """The size of the channels' mean, relative to theirs: 0 after an average reference."""
+    sample = spaced(X, _FEW_TRIALS).astype(np.float64)
+    size = sample.std(axis=2).mean()
+    return float(sample.mean(axis=1).std(axis=1).mean() / size) if size > 0 else None
 
-    None if there are too few samples to tell.
-    """
-    sample = spaced(X, _TRIALS_FOR_RANK).astype(np.float64)
-    if X.shape[1] < 2 or len(sample) * X.shape[2] < 50 * X.shape[1]:
-        return None
-    signal = np.concatenate(sample - sample.mean(axis=2, keepdims=True), axis=1)
-    signal /= np.linalg.norm(signal, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-    return float(np.linalg.eigvalsh(signal @ signal.T)[0])
+
+def band_powers(X: Array, sfreq: float) -> Array:
+    """The typical channel's power between each two of ``EDGES``; 0 where no frequency falls."""
+    sample = spaced(X, _FEW_TRIALS).astype(np.float64)
+    sample = np.nan_to_num(sample - sample.mean(axis=2, keepdims=True), posinf=0, neginf=0)
+    power = np.abs(np.fft.rfft(sample * np.blackman(X.shape[2]))) ** 2
+    hz = np.fft.rfftfreq(X.shape[2], 1 / sfreq)
+    return np.histogram(hz, EDGES, weights=np.median(power.mean(axis=0), axis=0))[0]

@@ -53,6 +53,7 @@ class Piece:
     cues: dict[str, str] = field(default_factory=dict)
     label_type: str | None = None
     passband: tuple[float, float] | None = None
+    rereferenced: bool | None = None
     baseline: tuple[float, ...] | None = None
 
     def __len__(self) -> int:
@@ -99,6 +100,7 @@ def from_recording(
         cut=cuts.cut,
         cues=cuts.cues,
         passband=recording.passband,
+        rereferenced=recording.rereferenced,
         baseline=(),
         doubtful=frozenset(recording.doubtful),
         eog=choice.eog,
@@ -131,9 +133,9 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         hit = keep & epoched.bad
         notes.dropped_of(rows["subject"][hit], labels[hit], "marked as bad", name)
         keep &= ~epoched.bad
-    elif epoched.bad is not None and (hit := np.flatnonzero(epoched.bad)).size:
-        which = f"{listing(hit, 12)}, counting from 0"
-        notes.add(f"Kept {counted(len(hit), 'trial')} marked as bad: {which}.", name)
+    elif epoched.bad is not None and (marked := np.flatnonzero(epoched.bad)).size:
+        which = f"{listing(marked, 12)}, counting from 0"
+        notes.add(f"Kept {counted(len(marked), 'trial')} marked as bad: {which}.", name)
     if request.needs_labels:
         notes.dropped((keep & (codes == NO_LABEL)).sum(), "without a label", name)
         keep &= codes != NO_LABEL
@@ -165,6 +167,7 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         else classes_of_cues(zip(epoched.cues[keep].tolist(), labels[keep].tolist(), strict=True)),
         label_type=epoched.label_type if (labels == codes)[keep].all() else None,
         passband=epoched.passband,
+        rereferenced=epoched.rereferenced,
         baseline=epoched.baseline,
         eog=choice.eog,
         before_cue=max(-stored_tmin, 0.0),

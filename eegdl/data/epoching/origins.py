@@ -1,6 +1,8 @@
 """What the files of a collection say of themselves, as one ``Provenance``."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from eegdl.data.channels import channel_key, has_channels
 from eegdl.data.epoching.cues import classes_of_cues
@@ -29,7 +31,6 @@ def provenance_of(
         if len(piece.ch_names) < len(ch_names)
     }
     cuts = [piece.cut for piece in pieces]
-    label_types, baselines = {p.label_type for p in pieces}, {p.baseline for p in pieces}
     return Provenance(
         equipment,
         eog,
@@ -39,10 +40,17 @@ def provenance_of(
         dropped=tuple(notes.lost),
         cut="spans" if "spans" in cuts else max(cuts, key=cuts.count),
         cues=classes_of_cues(pair for piece in pieces for pair in piece.cues.items()),
-        label_type=label_types.pop() if len(label_types) == 1 else None,
+        label_type=_agreed(piece.label_type for piece in pieces),
         passbands={piece.name: list(piece.passband) for piece in pieces if piece.passband},
         lowest_rate=min(piece.sfreq for piece in pieces),
-        baseline=baselines.pop() if len(baselines) == 1 else None,
+        baseline=_agreed(piece.baseline for piece in pieces),
+        rereferenced=_agreed(piece.rereferenced for piece in pieces),
         remarks=remarks,
         routine=notes.routine(),
     )
+
+
+def _agreed(values: Iterable[Any]) -> Any:
+    """What every file says, or else None."""
+    first, *others = set(values)
+    return None if others else first

@@ -150,6 +150,7 @@ def channel_facts(instance: Any) -> dict[str, Any]:
         "sfreq": float(instance.info["sfreq"]),
         "unit": "V",
         "passband": (float(instance.info["highpass"] or 0), float(instance.info["lowpass"])),
+        "rereferenced": bool(instance.info["custom_ref_applied"]),
         "not_eeg": {name for name, kind in kinds if kind not in _BRAIN},
         "eog": {name for name, kind in kinds if kind == "eog"},
         "marked_bad": set(instance.info["bads"]),

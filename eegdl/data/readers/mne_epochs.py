@@ -101,8 +101,8 @@ def _are_real_times(onsets: Array, X: Array, sfreq: float) -> bool:
 
 def _cues(epochs: Any, onsets: Array) -> Array:
     """The annotation that each epoch was cut at, or else the number of its event."""
-    marks = epochs.annotations or ()
-    if len(marks) and len(onsets):
+    marks = epochs.annotations
+    if marks is not None and len(marks) and len(onsets):
         slack = 1 / epochs.info["sfreq"]
         nearest = np.searchsorted(marks.onset, onsets - slack).clip(max=len(marks) - 1)
         if (np.abs(marks.onset[nearest] - onsets) <= slack).all():

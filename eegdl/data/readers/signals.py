@@ -46,7 +46,7 @@ class Signals:
     ``unit`` is what the file claims. ``not_eeg``, ``eog`` and ``marked_bad`` name channels that
     the file itself marks so, and ``doubtful`` those that are no EEG by the device's layout.
     ``frequencies`` maps event codes to stimulus frequencies. ``passband`` is what the file says
-    its filters have left, in Hz.
+    its filters have left, in Hz, and ``rereferenced`` whether it says its reference was changed.
     """
 
     ch_names: list[str]
@@ -59,6 +59,7 @@ class Signals:
     frequencies: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     passband: tuple[float, float] | None = None
+    rereferenced: bool | None = None
 
 
 @dataclass(kw_only=True)
