@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from checkpoint.recordings import NAMES, epochs_of, recording
 from helpers import first_decoder, planted, results_of
+from torch import nn
 
 import eegdl
+from eegdl.models import registry
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -64,3 +67,49 @@ def test_fine_tuning_knows_seen_trials_in_another_unit_and_classes_in_another_or
         "trainer.max_epochs": 0,
     }
     assert results_of(planted(amplitude=3, seed=7), settings).metrics["accuracy"] > 0.9
+
+
+@pytest.mark.parametrize("data", [{}, {"tmin": 1, "tmax": 2}])
+def test_a_recording_is_cut_at_the_span_of_the_checkpoint(data, tmp_path):
+    settings = {"split.scheme": "none", "trainer.max_epochs": 1}
+    first = first_decoder(epochs_of(recording(0)[0]), settings)[0]
+    first.save(tmp_path / "model.ckpt")
+    new = recording(1, sfreq=250, codes=["Left", "Right"])[0]
+    start = {"transfer.checkpoint": tmp_path, "data": data, "evaluate.controls": True}
+    second, results = first_decoder(new, start)
+    assert second.classes == first.classes and not any(
+        "could not" in n for n in results.metrics["notes"]
+    )
+    np.testing.assert_allclose(results.study.prepared.trials.X, first.preprocess(new))
+
+
+class TwoHeads(nn.Module):
+    """Its hidden layer is as wide as the classes are many, and is the last to be made."""
+
+    def __init__(self, n_chans, n_outputs):
+        super().__init__()
+        self.heads = nn.ModuleList(nn.Linear(2, n_outputs) for _ in range(2))
+        self.hidden = nn.Linear(n_chans, 2)
+
+    def forward(self, x):
+        return sum(head(self.hidden(x.std(2))) for head in self.heads)
+
+
+def test_every_layer_that_the_classes_size_is_a_head(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
+    registry.register("two heads", TwoHeads)
+    first = first_decoder(planted(), {"model.name": "two heads"})[0]
+    first.save(tmp_path / "model.ckpt")
+    start = {"transfer": {"checkpoint": tmp_path, "layers": "head"}, "model.name": "two heads"}
+    new, before = planted(seed=1), first.network.state_dict()
+    for trials in (new, eegdl.Trials.from_arrays(new.X, np.arange(48) % 3, 64, new.ch_names)):
+        after = first_decoder(trials, start)[0].network.state_dict()
+        assert all(torch.equal(before[key], after[key]) == ("hidden" in key) for key in before)
+
+
+def test_ica_is_fitted_with_the_eog_that_the_decoder_does_not_read(tmp_path):
+    settings = {"data": {"eyes": "ica", "tmin": 1, "tmax": 2}, "trainer.max_epochs": 1}
+    old, new = (recording(seed, names=[*NAMES, "EOG"])[0] for seed in (0, 1))
+    first_decoder(old, settings)[0].save(tmp_path / "model.ckpt")
+    decoder = first_decoder(new, {"transfer.checkpoint": tmp_path})[0]
+    assert decoder.ch_names == NAMES and len(decoder.predict(recording(2)[0])) == 24

@@ -64,7 +64,7 @@ def from_epochs(epochs: Any, request: Request, fields: dict[str, Any] | None = N
         **channel_facts(epochs),
     )
     if fields is None:
-        fields = {str(name): metadata[name].tolist() for name in metadata}
+        fields = {str(name): _values(metadata[name]) for name in metadata}
     take_fields(epoched, fields, request, "the metadata of the epochs")
     # Events keep counting at the recording's rate when the epochs are resampled.
     onsets = epochs.events[:, 0] / float(np.ravel(getattr(epochs, "_raw_sfreq", epoched.sfreq))[0])
@@ -97,6 +97,11 @@ def _are_real_times(onsets: Array, X: Array, sfreq: float) -> bool:
             each = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))
         likeness += each[np.isfinite(each)].tolist()
     return not likeness or bool(np.median(likeness) > 0.5)
+
+
+def _values(column: Any) -> list[Any]:
+    """``tolist`` would turn a float32 of 8.1 into 8.100000381."""
+    return list(column.to_numpy() if column.dtype == np.float32 else column.tolist())
 
 
 def _cues(epochs: Any, onsets: Array) -> Array:
