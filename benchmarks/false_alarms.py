@@ -25,7 +25,7 @@ SETS: dict[str, tuple[str, dict[str, Any], list[float], int]] = {
     "cvep": ("*.npz", {"window": 2.1}, [2, 30], 1),
 }
 # The warnings do not depend on the model.
-QUICK = {"model.name": "knn", "features.kind": "time-domain", "split.scheme": "none", "jobs": 1}
+QUICK = {"model.name": "eegnet", "trainer.max_epochs": 0, "split.scheme": "none", "jobs": 1}
 
 
 def warnings_of(decoder: eegdl.Decoder, x: Any) -> list[str]:

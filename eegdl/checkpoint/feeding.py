@@ -138,7 +138,7 @@ def fed(checkpoint: Checkpoint, trials: Trials) -> Fed:
     named = judged(checkpoint, trials, named)
     if checkpoint.source.feature_names is not None:
         named = named.with_notes(*describe_features(checkpoint, inputs))
-    return Fed(len(trials), replace(rows, notes=named.notes), named, inputs)
+    return Fed(len(trials), rows.with_notes(*named.notes[len(rows.notes) :]), named, inputs)
 
 
 def judged(checkpoint: Checkpoint, trials: Trials, rows: Trials) -> Trials:

@@ -38,6 +38,7 @@ def completed(
     return replace(
         source,
         band=band_of(steps),
+        resample=steps.resample,
         classes=pipeline.layout.classes,
         cut="whole" if is_whole else None,
         ranges=() if source.feature_names else _ranges(source, pipeline, reference),

@@ -36,6 +36,12 @@ def describe_novelty(
     Trials to calibrate on may have any gain and offset, since that is what they are for.
     """
     notes, normaliser = Notes(), checkpoint.pipeline.normaliser
+    if (
+        len(rows) < _FEW_TRIALS
+        and not normaliser.is_grouped
+        and _is_plainly_usual(checkpoint, trials, rows)
+    ):
+        return ()
     dead = {}
     for file, own in _by_file(trials.file, np.arange(len(trials))):
         dead[file] = _dead_channels(checkpoint, trials.X[own])
@@ -73,6 +79,23 @@ def describe_features(checkpoint: Checkpoint, inputs: Array) -> list[str]:
         for fault, hit in faults.items()
         if hit.any()
     ]
+
+
+def _is_plainly_usual(checkpoint: Checkpoint, trials: Trials, rows: Trials) -> bool:
+    """A quick look, since the whole comparison would slow the prediction of one trial."""
+    usual = checkpoint.source.range_of(())
+    if usual is None or dead_in(trials.X).any():
+        return False
+    means = rows.X.mean(axis=2, keepdims=True)
+    centred = rows.X - means
+    sizes = np.sqrt((centred * centred).mean(axis=2))
+    is_averaged = centred.mean(axis=1).std() < _NOT_AVERAGED * sizes.mean()
+    return bool(
+        (sizes < _GAIN * np.array(usual.high)).all()
+        and (_GAIN * sizes > usual.low).all()
+        and (not usual.level or (abs(means[..., 0] - usual.level) / _OFFSET < usual.spread).all())
+        and (usual.common is None or is_averaged == (usual.common < _NOT_AVERAGED))
+    )
 
 
 def _by_file(files: Array, rows: Array) -> Iterator[tuple[str, Array]]:

@@ -177,7 +177,7 @@ class Trials:
         return replace(self, X=self.X[:, :0], _filtered=None, _eog=None)
 
     def with_notes(self, *notes: str) -> Trials:
-        return replace(self, notes=(*self.notes, *notes))
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def __len__(self) -> int:
         return len(self.X)

@@ -19,11 +19,14 @@ def band_read(source: Source) -> tuple[float, float]:
     """In Hz: what the decoder's filters pass, of what every training file held."""
     top = (source.lowest_rate or source.sfreq) / 2
     low = max([source.band[0] or 0, *(own[0] for own in source.passbands)])
-    return low, min([source.band[1] or top, top, *(own[1] for own in source.passbands)])
+    return low, min([source.top, top, *(own[1] for own in source.passbands)])
 
 
-def compare_bands(trials: Trials, source: Source) -> list[str]:
-    """Refuses data that cannot hold the band. Returns a note on those that hold another."""
+def compare_bands(X: Array, trials: Trials, source: Source) -> list[str]:
+    """Refuses data that cannot hold the band. Returns a note on those that hold another.
+
+    ``X`` holds those of the trials' channels that the decoder reads.
+    """
     (low, high), known = band_read(source), trials.provenance
     rate = min(trials.sfreq, known.lowest_rate or trials.sfreq)
     reads = f"the decoder reads {low:g} to {high:g} Hz"
@@ -44,11 +47,11 @@ def compare_bands(trials: Trials, source: Source) -> list[str]:
         if low < high and held <= _LEAST_SHARE * (high - low) * bool(source.band[1]):
             raise InputError(f"{stated}, but {reads}. Pass the data unfiltered.")
         rows = np.isin(trials.file, names)
-        X = trials.X[rows] if rows.any() and not rows.all() else trials.X
+        own = X[rows] if rows.any() and not rows.all() else X
         is_narrower = own_low > _ALIKE * low + _LOW_SLACK or _ALIKE * own_high < min(high, rate / 2)
         if not (is_narrower or _is_wider(own_low, own_high, source)):
             continue
-        if not _shows(X, trials.sfreq, (max(own_low, low), min(own_high, high)), source):
+        if not _shows(own, trials.sfreq, (max(own_low, low), min(own_high, high)), source):
             continue
         notes.append(
             f"{stated}, but {reads}. Pass the data unfiltered: it has its own filters."
@@ -62,10 +65,10 @@ def compare_bands(trials: Trials, source: Source) -> list[str]:
 def _shows(X: Array, sfreq: float, shared: tuple[float, float], source: Source) -> bool:
     """Whether the signal bears out that the bands differ. Many headers leave their filters out."""
     if not source.spectrum:
-        return any(source.band)
+        return shared[0] > (source.band[0] or np.inf) or shared[1] < (source.band[1] or 0)
     old, new = np.array(source.spectrum), band_powers(X, sfreq)
     lows, highs = EDGES[:-1], EDGES[1:]
-    top = min(source.band[1] or np.inf, sfreq / 2)
+    top = min(source.top, sfreq / 2)
     read = (old > 0) & (new > 0) & (highs > (source.band[0] or 0)) & (lows < top)
     agreed = read & (lows >= shared[0]) & (highs <= shared[1])
     disputed = read & ((highs <= shared[0]) | (lows >= shared[1]))
@@ -81,6 +84,6 @@ def _is_wider(own_low: float, own_high: float, source: Source) -> bool:
     if not source.passbands:
         return False
     low = max(own_low, source.band[0] or 0)
-    high = min(own_high, source.band[1] or own_high, source.sfreq / 2)
+    high = min(own_high, source.top)
     lows, highs = zip(*source.passbands, strict=True)
     return bool(min(lows) > _ALIKE * low + _LOW_SLACK or _ALIKE * max(highs) < high)

@@ -27,12 +27,12 @@ def conformed(trials: Trials, source: Source, window: int) -> Trials:
     ``window`` is the samples in a window, which is accepted as a length too.
     """
     notes: list[str] = []
-    mix = _channels(trials, source, notes)
+    mix, onset = _channels(trials, source, notes), trials.onset
     X, filtered = mix(trials.X), None if trials._filtered is None else mix(trials._filtered)
     if source.feature_names is not None or trials.feature_names is not None:
         X = _finite(X[:, :, feature_order(source, trials.feature_names)], source)
     else:
-        notes += compare_bands(replace(trials, X=X), source)
+        notes += compare_bands(X, trials, source)
         notes += _compare_references(trials.provenance.rereferenced, source.rereferenced)
         if trials.unit and source.unit and trials.unit != source.unit:
             factor = np.float32(MICROVOLTS[trials.unit] / MICROVOLTS[source.unit])
@@ -48,11 +48,11 @@ def conformed(trials: Trials, source: Source, window: int) -> Trials:
             size = span.stop + margin
             filtered = resample_within(filtered, own, trials.sfreq, source.sfreq, -margin, size)
             filtered = filtered[:, :, span.start :]
-        trials = replace(trials, onset=trials.onset + span.start / source.sfreq)
+        onset = onset + span.start / source.sfreq
     changes: dict[str, Any] = {"X": X, "_filtered": filtered, "notes": (*trials.notes, *notes)}
     for name in ("ch_names", "sfreq", "tmin", "unit", "feature_names"):
         changes[name] = getattr(source, name)
-    return replace(trials, **changes)
+    return replace(trials, onset=onset, **changes)
 
 
 def feature_order(source: Source, given: Sequence[str] | None) -> list[int]:

@@ -27,6 +27,7 @@ class Source:
     file_layout : how an array of all the files' channels or times is read.
     amplitude : the typical peak-to-peak amplitude of a preprocessed channel.
     band : what the decoder's own filters pass, in Hz; None for an open side.
+    resample : the rate that it brings them to afterwards.
     classes, label_type : the classes as text, and the type that they were given in.
     cut, cues, lowest_rate, remarks : as in ``Provenance``.
     passbands : the different ones that the training files stated.
@@ -47,6 +48,7 @@ class Source:
     feature_names: tuple[str, ...] | None = None
     amplitude: float = 0.0
     band: tuple[float | None, float | None] = (None, None)
+    resample: float | None = None
     classes: tuple[str, ...] = ()
     label_type: str | None = None
     cut: Cut | None = None
@@ -76,6 +78,7 @@ class Source:
             trials.file_layout or FileLayout(trials.ch_names, n_times, tmin),
             trials.feature_names,
             band=band,
+            resample=steps.resample,
             classes=trials.classes,
             label_type=known.label_type,
             cut=known.cut,
@@ -106,6 +109,11 @@ class Source:
         return self.n_times / self.sfreq
 
     @property
+    def top(self) -> float:
+        """The highest frequency that gets through to the model."""
+        return min(self.band[1] or np.inf, self.sfreq / 2, (self.resample or np.inf) / 2)
+
+    @property
     def span(self) -> str:
         return f"{self.tmin:g} to {round(self.tmin + self.duration, 3):g} s"
 
@@ -123,8 +131,6 @@ class Source:
 
 def band_of(steps: Preprocessor) -> tuple[float | None, float | None]:
     low, high = (steps.design.low, steps.design.high) if steps.band else (None, None)
-    if steps.resample and steps.resample < steps.sfreq:
-        high = min(high or np.inf, steps.resample / 2)
     return low or None, high or None
 
 

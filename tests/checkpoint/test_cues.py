@@ -1,6 +1,5 @@
 """Which events of a recording get an answer, and what is said of those that do not."""
 
-
 import mne
 import numpy as np
 import pytest
