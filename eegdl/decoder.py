@@ -18,9 +18,8 @@ from eegdl.checkpoint.format import Checkpoint, locate
 from eegdl.checkpoint.groups import with_known_groups
 from eegdl.checkpoint.own_networks import describe_edits
 from eegdl.checkpoint.statement import statement_of
-from eegdl.data.classes import find_name
-from eegdl.data.names import as_text, class_values
-from eegdl.data.trials import Trials
+from eegdl.checkpoint.targets import labels_for, targets_of
+from eegdl.data.names import class_values
 from eegdl.errors import InputError, check_choice, warn
 from eegdl.files import write_file
 from eegdl.models.beta_vae import BetaVAE
@@ -171,17 +170,10 @@ class Decoder:
         from eegdl.explain.from_checkpoint import explain_inputs
 
         fed = self._fed(x, subject, session)
-        rows, inputs = fed.rows, fed.inputs
         others = None if background is None else self.transform(background, subject, session)
-        targets, labels = self._targets(target, fed), rows.y
-        if (labels < 0).any() and np.ndim(target) and len(set(targets)) > 1:
-            count = fed.n_trials if np.size(target) < len(rows) else len(rows)
-            # The decoder's own answers would confirm whatever it has made up.
-            is_echo = np.array_equal(targets, self._predicted(rows, inputs, count))
-            labels = labels if is_echo else targets
-        return explain_inputs(
-            self._checkpoint, replace(rows, y=labels), inputs, targets, method, others, settings
-        )
+        targets = targets_of(self.network, target, fed)
+        rows = replace(fed.rows, y=labels_for(self.network, target, targets, fed))
+        return explain_inputs(self._checkpoint, rows, fed.inputs, targets, method, others, settings)
 
     def counterfactual(
         self, x: Any, to: Any, *, subject: Any = None, session: Any = None, **limits: int
@@ -195,7 +187,7 @@ class Decoder:
         fed = self._fed(x, subject, session)
         if len(fed.rows) != 1:
             raise InputError(f"A counterfactual is for one trial or window, not {len(fed.rows)}.")
-        wanted = int(self._targets(to, fed)[0])
+        wanted = int(targets_of(self.network, to, fed)[0])
         return counterfactual_of(self._checkpoint, fed.inputs[0], wanted, fed.named, limits)
 
     @torch.no_grad()
@@ -243,32 +235,6 @@ class Decoder:
         fed = feeding.fed(self._checkpoint, trials)
         warn(fed.rows._doubts)
         return fed
-
-    def _targets(self, target: Any, fed: feeding.Fed) -> Array:
-        rows, classes = fed.rows, fed.rows.classes
-        if isinstance(target, str) and target == "predicted":
-            return probabilities(self.network, fed.inputs).argmax(axis=1)
-        if isinstance(target, str) and target == "true" and target not in classes:
-            if (rows.y < 0).any():
-                raise InputError("target='true' needs labelled trials. Pass the labels as target.")
-            return rows.y
-        names = [as_text(name) for name in np.atleast_1d(target)]
-        sizes = np.unique(rows.trial, return_counts=True)[1]
-        if len(names) == len(sizes) and np.all(np.diff(rows.trial) >= 0):
-            names = np.repeat(names, sizes).tolist()
-        if len(names) not in (1, fed.n_trials, len(rows)):
-            raise InputError(f"There are {len(names)} targets for {fed.n_trials} trials.")
-        names = [find_name(name, classes) or name for name in names]
-        for name in names:
-            check_choice("class", name, classes)
-        return np.repeat([classes.index(name) for name in names], len(rows) // len(names))
-
-    def _predicted(self, rows: Trials, inputs: Array, count: int) -> Array:
-        """For each row, the class of its trial or else its own, as ``count`` answers would be."""
-        each = probabilities(self.network, inputs)
-        return (
-            each.reshape(count, -1, each.shape[1]).mean(axis=1).argmax(1).repeat(len(rows) // count)
-        )
 
     def _autoencoder(self) -> BetaVAE:
         if not isinstance(self.network, BetaVAE):

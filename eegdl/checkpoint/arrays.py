@@ -35,10 +35,14 @@ def trials_of_array(x: Any, source: Source, window: int) -> Trials:
     names = names or _channels(X.shape[1], source, notes)
     stored, length = source.file_layout, X.shape[2]
     as_stored = length - stored.n_times in (0, 1)
-    extra = (0,) if source.feature_names else (0, 1)
-    if not (
-        length - source.n_times in extra or length - window in extra or (as_stored and 1 in extra)
-    ):
+    lengths = {source.n_times}
+    if source.feature_names is None:
+        # MNE counts the sample at tmax in, and others do not.
+        lengths |= {
+            source.n_times - 1,
+            *(n + i for n in (source.n_times, window, stored.n_times) for i in (0, 1)),
+        }
+    if length not in lengths:
         also = f", or windows of {window}" if window != source.n_times else ""
         needs = f"{source.n_times} ({source.span}){also}"
         raise InputError(

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from eegdl.checkpoint.arrays import is_array, trials_of_array
 from eegdl.checkpoint.feeding import reading_of
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.checkpoint.novelty import describe_novelty
 from eegdl.checkpoint.own_networks import describe_edits
 from eegdl.config.schema import Config
-from eegdl.data.channels import has_channels
+from eegdl.data.channels import has_channels, numbered_channels
 from eegdl.data.classes import find_name
+from eegdl.data.readers.python_objects import are_epochs
 from eegdl.data.settings import PREPROCESSING, DataSettings
 from eegdl.data.trials import UNLABELLED, Trials
 from eegdl.errors import InputError, listing, warn
@@ -24,8 +26,6 @@ from eegdl.runner.preprocessing import prepare, read
 from eegdl.transforms.conforming import conformed
 from eegdl.transforms.preprocessing import Preprocessor
 from eegdl.transforms.source import Source
-
-_ANEW = "The checkpoint has other classes, so the output layer starts anew."
 
 
 def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
@@ -79,7 +79,21 @@ def _drop_own_span(data: DataSettings, checkpoint: Checkpoint) -> None:
 
 def read_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> Trials:
     """Recordings are cut at the checkpoint's span, unless the settings name another."""
-    return read(settings, given, reading_of(checkpoint, settings))
+    source, notes = checkpoint.source, tuple[str, ...]()
+    if (
+        isinstance(given, tuple)
+        and len(given) == 2
+        and is_array(given[0])
+        and not are_epochs(given[0])
+    ):
+        is_numbered = has_channels(source.ch_names, numbered_channels(np.shape(given[0])[1]))
+        if settings.sfreq is None or (settings.sfreq == source.sfreq and not is_numbered):
+            # A bare array states nothing, so it is read as a prediction would read it.
+            own = trials_of_array(given[0], source, source.n_times)
+            facts = ("X", "ch_names", "sfreq", "tmin", "feature_names")
+            given = {"y": given[1], **{name: getattr(own, name) for name in facts}}
+            notes = own.notes
+    return read(settings, given, reading_of(checkpoint, settings)).with_notes(*notes)
 
 
 def prepare_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> Prepared:
@@ -96,8 +110,6 @@ def prepare_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> P
         source = replace(source, ch_names=(*source.ch_names, *extra))
         steps = replace(steps, eog=eog, helpers=[*steps.helpers, *extra])
     raw = conformed(raw, source, source.n_times)
-    if source.baseline:
-        raw = replace(raw, provenance=replace(raw.provenance, baseline=source.baseline))
     raw = _with_its_classes(raw, checkpoint)
     prepared = prepare(raw, settings, steps)
     trials = prepared.trials
@@ -113,22 +125,31 @@ def prepare_for(checkpoint: Checkpoint, settings: DataSettings, given: Any) -> P
 
 
 def _with_its_classes(raw: Trials, checkpoint: Checkpoint) -> Trials:
-    """In the checkpoint's order and spelling, if they are the same ones."""
+    """In the checkpoint's order, if they are the same ones."""
     classes = checkpoint.source.classes
     names = [find_name(name, classes) for name in raw.classes]
     if len(names) != len(classes) or set(names) != set(classes):
-        known = replace(raw.provenance, routine=(*raw.provenance.routine, _ANEW))
-        return replace(raw.with_notes(_ANEW), provenance=known)
-    renamed = dict(zip(raw.classes, map(str, names), strict=True))
-    order = np.array([classes.index(name) for name in renamed.values()])
-    cues = {cue: renamed.get(name, name) for cue, name in raw.provenance.cues.items()}
-    return replace(
-        raw,
-        y=np.r_[order, UNLABELLED][raw.y],
-        classes=classes,
-        frequencies={renamed.get(name, name): hz for name, hz in raw.frequencies.items()},
-        provenance=replace(raw.provenance, cues=cues),
-    )
+        return raw.with_notes(
+            f"The checkpoint has other classes ({listing(classes, 8)}) than these data "
+            f"({listing(raw.classes, 8)}), so the output layer starts anew. If they are meant to "
+            "be the same, name them in data.classes."
+        )
+    order = np.array([*map(classes.index, names), UNLABELLED])
+    own = tuple(raw.classes[names.index(name)] for name in classes)
+    return replace(raw, y=order[raw.y], classes=own)
+
+
+def respelled(checkpoint: Checkpoint, classes: tuple[str, ...]) -> bytes | None:
+    """The checkpoint with ``classes`` as its own, if they differ from them only in spelling."""
+    layout = checkpoint.pipeline.layout
+    same = tuple(find_name(name, layout.classes) for name in classes)
+    if classes == layout.classes or same != layout.classes:
+        return None
+    names = dict(zip(layout.classes, classes, strict=True))
+    frequencies = {names.get(name, name): hz for name, hz in layout.frequencies.items()}
+    pipeline = copy.copy(checkpoint.pipeline)
+    pipeline.layout = replace(layout, classes=classes, frequencies=frequencies)
+    return replace(checkpoint, pipeline=pipeline).to_bytes()
 
 
 def refuse_seen_test_trials(prepared: Prepared, folds: list[Fold], checkpoint: Checkpoint) -> None:

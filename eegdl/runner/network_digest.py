@@ -1,5 +1,6 @@
 """A digest of a network that a user registered, which changes when they edit it."""
 
+import dis
 import hashlib
 import sys
 import sysconfig
@@ -65,7 +66,7 @@ def _parts(value: Any) -> tuple[Any, ...]:
         return value.func, value.args, tuple(sorted(value.keywords.items()))
     if isinstance(value, nn.Module):
         settings = (
-            (name, tuple(item) if isinstance(item, list) else item)
+            (name, _frozen(item))
             for name, item in vars(value).items()
             if name not in vars(nn.Module()) and (name[0] != "_" or _is_users(type(value)))
         )
@@ -82,8 +83,9 @@ def _parts(value: Any) -> tuple[Any, ...]:
             if isinstance(item, FunctionType) or not name.startswith("__")
         )
         return value.__bases__, tuple(members)
-    names = list(_names(value.__code__))
-    used = [value.__globals__[name] for name in names if name in value.__globals__]
+    named = list(_names(value.__code__))
+    names, known = [name for _, name in named], value.__globals__
+    used = [known[name] for is_global, name in named if is_global and name in known]
     for module in [each for each in used if isinstance(each, ModuleType) and _is_users(each)]:
         used += [vars(module)[name] for name in names if name in vars(module)]
     for cell in value.__closure__ or ():
@@ -92,9 +94,17 @@ def _parts(value: Any) -> tuple[Any, ...]:
     return value.__code__, value.__defaults__, tuple((value.__kwdefaults__ or {}).items()), *used
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    """The globals and attributes that it, or a function inside it, names."""
-    yield from code.co_names
+def _frozen(item: Any) -> Any:
+    if isinstance(item, dict):
+        return _frozen(list(item.items()))
+    return tuple(map(_frozen, item)) if isinstance(item, list | tuple) else item
+
+
+def _names(code: CodeType) -> Iterator[tuple[bool, str]]:
+    """What it or a function inside it names, and whether as a global or else an attribute."""
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasname:
+            yield step.opname in ("LOAD_GLOBAL", "LOAD_NAME"), step.argval
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield from _names(inner)

@@ -23,7 +23,13 @@ from eegdl.results.study import Prepared, Study
 from eegdl.runner.cache import cached_prepare
 from eegdl.runner.controls import with_unseen_signals
 from eegdl.runner.explanations import check_explanations
-from eegdl.runner.fine_tuning import inheriting, prepare_for, read_for, refuse_seen_test_trials
+from eegdl.runner.fine_tuning import (
+    inheriting,
+    prepare_for,
+    read_for,
+    refuse_seen_test_trials,
+    respelled,
+)
 from eegdl.runner.preprocessing import FROM_PYTHON, prepare, read, with_absolute_path
 
 
@@ -57,6 +63,7 @@ class Planner:
             check_hardware(config.trainer)
         if checkpoint is not None:
             refuse_seen_test_trials(prepared, folds, checkpoint)
+            stored = respelled(checkpoint, prepared.trials.classes) or stored
         if config.tune.space:
             from eegdl.runner.tuning import check_tuning
 

@@ -39,6 +39,9 @@ def conformed(trials: Trials, source: Source, window: int) -> Trials:
             X, filtered = X * factor, None if filtered is None else filtered * factor
         if (level := _baseline(X, trials, source, notes)) is not None:
             X, filtered = X - level, None if filtered is None else filtered - level
+            trials = replace(
+                trials, provenance=replace(trials.provenance, baseline=source.baseline)
+            )
         X = resample(_to_the_sample(X, trials, source, window), trials.sfreq, source.sfreq)
         span = _span(X.shape[2], trials, source, window, notes)
         X = _finite(X[:, :, span], source)

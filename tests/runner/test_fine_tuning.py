@@ -77,9 +77,8 @@ def test_a_recording_is_cut_at_the_span_of_the_checkpoint(data, tmp_path):
     new = recording(1, sfreq=250, codes=["Left", "Right"])[0]
     start = {"transfer.checkpoint": tmp_path, "data": data, "evaluate.controls": True}
     second, results = first_decoder(new, start)
-    assert second.classes == first.classes and not any(
-        "could not" in n for n in results.metrics["notes"]
-    )
+    assert second.classes == ["Left", "Right"]
+    assert not any("could not" in n for n in results.metrics["notes"])
     np.testing.assert_allclose(results.study.prepared.trials.X, first.preprocess(new))
 
 
@@ -113,3 +112,10 @@ def test_ica_is_fitted_with_the_eog_that_the_decoder_does_not_read(tmp_path):
     first_decoder(old, settings)[0].save(tmp_path / "model.ckpt")
     decoder = first_decoder(new, {"transfer.checkpoint": tmp_path})[0]
     assert decoder.ch_names == NAMES and len(decoder.predict(recording(2)[0])) == 24
+
+
+def test_bare_arrays_and_another_spelling_keep_what_was_learnt(pretrained):
+    new = planted(amplitude=3, seed=7)
+    start = {"transfer.checkpoint": pretrained, "trainer.max_epochs": 0, "split.scheme": "none"}
+    decoder = first_decoder((new.X[:, :, :-1], np.char.upper(new.labels)), start)[0]
+    assert (decoder.predict(new) == np.char.upper(new.labels)).mean() > 0.9

@@ -10,16 +10,17 @@ from eegdl.arrays import Array
 from eegdl.data.channels import normalise_name
 from eegdl.data.epoching import cutting
 from eegdl.data.epoching.channel_choice import choose_channels
+from eegdl.data.epoching.cropping import crop, take
 from eegdl.data.epoching.cues import classes_of_cues, cues_among, describe_sliding
 from eegdl.data.epoching.samples import read_samples
 from eegdl.data.load_request import GROUPS, Request
 from eegdl.data.names import NO_LABEL
 from eegdl.data.notes import Notes
-from eegdl.data.provenance import AT_EVENTS, Cut
+from eegdl.data.provenance import Cut
 from eegdl.data.readers.signals import Epoched, Recording
 from eegdl.data.readers.source import Source
 from eegdl.data.trials import FileLayout
-from eegdl.errors import InputError, counted, listing
+from eegdl.errors import counted, listing
 
 
 @dataclass
@@ -140,7 +141,7 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         notes.dropped((keep & (codes == NO_LABEL)).sum(), "without a label", name)
         keep &= codes != NO_LABEL
 
-    stored_tmin, times = _crop(epoched, name, request, notes)
+    stored_tmin, times = crop(epoched, name, request, notes)
     tmin = stored_tmin + times.start / epoched.sfreq
     if "onset" in rows:
         rows["onset"] = rows["onset"] + times.start / epoched.sfreq
@@ -159,7 +160,7 @@ def from_epoched(epoched: Epoched, source: Source, request: Request, notes: Note
         layout=FileLayout(
             tuple(map(normalise_name, epoched.ch_names)), epoched.X.shape[2], stored_tmin
         ),
-        load=lambda: (_take(epoched.X, np.flatnonzero(keep), choice.picks, times), None),
+        load=lambda: (take(epoched.X, np.flatnonzero(keep), choice.picks, times), None),
         continuous=False,
         cut="untimed" if epoched.tmin is None and request.settings.tmin is None else epoched.cut,
         cues={}
@@ -228,44 +229,3 @@ def _label_rows(codes: Array, runs: Array, request: Request) -> Array:
         return np.where(np.isin(codes, request.classes.names), codes, NO_LABEL)
     pairs = zip(codes.tolist(), runs.tolist(), strict=True)
     return np.array([lookup[run].get(code, NO_LABEL) for code, run in pairs])
-
-
-def _crop(epoched: Epoched, name: str, request: Request, notes: Notes) -> tuple[float, slice]:
-    """When the stored trials start, and which of their samples are asked for."""
-    tmin, tmax = request.settings.tmin, request.settings.tmax
-    sfreq, stored = epoched.sfreq, epoched.X.shape[2]
-    origin = epoched.tmin or 0.0
-    whole = request.predicting and (request.labels_in_paths or epoched.feature_names)
-    if whole or (tmin is None and tmax is None):
-        return origin, slice(0, stored)
-    if epoched.feature_names:
-        raise InputError(f"{name} holds features, not signals: remove data.tmin and data.tmax.")
-    tmin = origin if tmin is None else tmin
-    start = round((tmin - origin) * sfreq)
-    length = stored - start if tmax is None else round((tmax - tmin) * sfreq)
-    if start >= 0 and 0 < length <= stored - start:
-        trained = request.reading.trained
-        if epoched.tmin is None and stored - length > 1 and trained and trained.cut in AT_EVENTS:
-            notes.add("Took the trials to start at their event, since they give no tmin.", name)
-        return origin, slice(start, start + length)
-    is_stated = request.reading.trained and epoched.cut in AT_EVENTS
-    if not (epoched.tmin or is_stated) and tmax is not None and stored - length in (0, 1):
-        sentence = f"Took the trials to start at {tmin:g} s: they are as long as asked for."
-        notes.add(sentence, name, routine=epoched.tmin is None or not tmin)
-        return tmin, slice(0, length)
-    raise InputError(
-        f"The trials in {name} run from {origin:g} to {origin + stored / sfreq:g} s. "
-        f"data.tmin ({request.settings.tmin}) and data.tmax ({tmax}) must lie within that."
-    )
-
-
-def _take(X: Array, rows: Array, channels: list[int], times: slice) -> Array:
-    shape = len(rows), len(channels), times.stop - times.start
-    # Values beyond float32 become infinite, and are reported as such later.
-    with np.errstate(over="ignore"):
-        if shape == X.shape and channels == list(range(shape[1])):
-            return np.ascontiguousarray(X, dtype=np.float32)
-        taken = np.empty(shape, dtype=np.float32)
-        for trial, row in zip(taken, rows, strict=True):
-            trial[:] = X[row, channels, times]
-    return taken
