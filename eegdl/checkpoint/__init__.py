@@ -1,1 +1,1 @@
-"""A decoder on disk: its format, feeding it new data, and export."""
+"""A decoder on disk: its format, what it reads, feeding it new data, and export."""

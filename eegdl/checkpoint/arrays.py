@@ -16,7 +16,7 @@ from eegdl.transforms.source import Source
 def is_array(x: Any) -> bool:
     if isinstance(x, tuple):
         # A pair of arrays of different rank is X and y.
-        return len(x) != 2 or np.shape(x[0]) == np.shape(x[1])
+        return len(x) != 2 or (is_array(x[0]) and np.shape(x[0]) == np.shape(x[1]))
     return isinstance(x, np.ndarray | list) or hasattr(x, "detach") or hasattr(x, "iloc")
 
 
@@ -76,7 +76,7 @@ def trials_of_array(x: Any, source: Source, window: int) -> Trials:
 def _numbers(x: Any) -> Array:
     if hasattr(x, "detach"):
         x = x.detach().cpu().float() if not x.is_complex() else x.detach().cpu()
-    if isinstance(x, list) and any(
+    if isinstance(x, list | tuple) and any(
         isinstance(item, str) or hasattr(item, "info") or hasattr(item, "__fspath__") for item in x
     ):
         raise InputError("Pass recordings one at a time, or the folder that holds their files.")

@@ -16,7 +16,8 @@ class Notes:
     """Sentences for the user, each with the files it concerns.
 
     With ``names_trials``, a sentence on dropped trials says which they were. ``first_trial`` is
-    the number that the first trial of the file at hand will get.
+    the number that the first trial of the file at hand will get. ``remarks`` are kept for a
+    decoder, which then knows what is usual in its data.
     """
 
     def __init__(self, names_trials: bool = False) -> None:
@@ -26,6 +27,7 @@ class Notes:
         self._doubts: set[str] = set()
         self._names_trials = names_trials
         self.first_trial = 0
+        self.remarks: dict[str, None] = {}
         self.lost: list[tuple[str, str, str]] = []
 
     def add(self, sentence: str, file: str = "", routine: bool = False) -> None:

@@ -134,7 +134,8 @@ def _baseline(X: Array, trials: Trials, source: Source, notes: list[str]) -> Arr
 def _to_the_sample(X: Array, trials: Trials, source: Source, window: int) -> Array:
     """MNE counts the sample at tmax in and others do not, so a trial may be one long or short."""
     ratio, length = trials.sfreq / source.sfreq, X.shape[2]
-    if length - 1 in (round(source.n_times * ratio), round(window * ratio)):
+    shorter = round((length - 1) / ratio)
+    if any(length - 1 == round(n * ratio) and shorter >= n for n in (source.n_times, window)):
         # A change of rate would turn that sample into several.
         is_needed = 0 < _start(trials, source) <= round(length / ratio) - source.n_times
         return X if is_needed else X[:, :, :-1]

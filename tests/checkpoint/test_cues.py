@@ -102,3 +102,14 @@ def test_explaining_cut_trials_reports_how_they_were_filtered(decoder, tmp_path)
 def test_preprocessed_trials_are_not_filtered_again_in_silence(decoder):
     rows = eegdl.preprocess(SPAN, BAND, trials=recording(1)[0])
     assert "filtered twice" in heard(decoder.predict, rows)[1]
+
+
+def test_short_labels_are_held_to_what_training_did():
+    apart = recording(0)[0].set_annotations(mne.Annotations(range(0, 96, 6), 4, ["a", "b"] * 8))
+    decoder = trained(apart)
+    apart.annotations.duration[2] = 1
+    table, said = heard(decoder.predict_table, apart)
+    assert 12 not in table.onset.tolist() and "for 2 (at 12 s)" in said
+    decoder = trained(states([4] * 24), {"data.tmax": 4})
+    assert "past the end of their label" in heard(decoder.predict, states([2] * 12))[1]
+    quietly(trained(states([2] * 24), {"data.tmax": 4}).predict, states([2] * 12))

@@ -179,3 +179,11 @@ def test_a_decoder_shows_what_it_reads(decoder):
         for fact in ("C3, Cz, C4, Pz", "1 to 2 s at 128 Hz", "8 to 30 Hz", "left, right (str)"):
             assert fact in shown
         assert "usual range" in shown and "subjects" in shown
+
+
+@pytest.mark.parametrize("sfreq", [64, 100, 256, 1000])
+def test_the_extra_sample_of_mne_is_allowed_for_at_any_rate(sfreq):
+    decoder, (new, labels) = trained(epochs_of(recording(0)[0]), BAND), recording(1)
+    new.resample(sfreq)
+    for x in (new, epochs_of(new), epochs_of(new, 1, 2 - 1 / sfreq)):
+        assert (quietly(decoder.predict, x) == labels).all()

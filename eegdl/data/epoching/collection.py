@@ -34,7 +34,6 @@ class Collection:
         self.request = request
         self.where = where
         self.notes = Notes(names_trials=request.predicting)
-        self._remarks: dict[str, None] = {}
         self._pieces: list[Piece] = []
         self._n_input = 0
         self._n_bytes = 0
@@ -60,7 +59,7 @@ class Collection:
         for sentence in signals.notes:
             self.notes.add(sentence, source.name, self.request.is_routine(sentence))
             if not _LOSS.search(sentence):
-                self._remarks[sentence] = None
+                self.notes.remarks[sentence] = None
         piece.rows["trial"] = piece.rows["trial"] + self._n_input
         self._n_input += piece.n_input
         if not len(piece):
@@ -114,7 +113,7 @@ class Collection:
             file_layout=typical.layout,
             notes=self.notes.sentences(),
             unnamed=tuple(name for name in ("subject", "session") if name not in self._named),
-            provenance=provenance_of(pieces, merged.ch_names, self.notes, tuple(self._remarks)),
+            provenance=provenance_of(pieces, merged.ch_names, self.notes),
             _filtered=filtered,
             **rows,
         )

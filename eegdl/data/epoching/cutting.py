@@ -16,6 +16,8 @@ from eegdl.data.readers.signals import Event, Recording
 from eegdl.errors import InputError
 
 _USUAL_DURATION = "With no data.tmax, a trial ends with the usual duration of its event."
+_WITHIN_LABEL = "Each trial lies within its label."
+_PAST_LABEL = "Some trials reach past the end of their label, unlike in training."
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,13 @@ def at_events(
         return cuts
     if trained and trained.cut == "spans" and max(e.duration for e in events) > tmax - 1.5 / sfreq:
         return _pieces(cuts, events, cuts.duration, recording, request, name, notes)
-    too_long = spans.overrun(events, labels, tmax, sfreq)
-    if not spans.are_unequal(lengths):
+    overrun = spans.overrun(events, labels, tmax, sfreq)
+    too_long = overrun.copy()
+    if request.is_routine(_WITHIN_LABEL) and request.settings.tmax is None:
+        # Cues that are only marked briefly say nothing of how long their class lasts.
+        if lengths.max() > tmax - 1.5 / sfreq or overrun.any():
+            too_long |= [0 < event.duration < tmax - 1.5 / sfreq for event in events]
+    elif not spans.are_unequal(lengths):
         mixed = too_long & spans.reach_another_class(events, labels, tmax, sfreq)
         too_long &= spans.fall_short(events, lengths, tmax, sfreq)
         if (mixed & ~too_long).any():
@@ -106,6 +113,10 @@ def at_events(
             "Used only the start of each labelled span. Without data.tmax, all of each is used.",
             routine=True,
         )
+    if (overrun & ~too_long).any():
+        notes.remarks[_PAST_LABEL] = None
+        if request.predicting and trained and trained.cut and not request.is_routine(_PAST_LABEL):
+            notes.add(_PAST_LABEL, name)
     _count(cuts, too_long, sfreq, name, notes)
     return cuts[~too_long]
 
@@ -138,6 +149,7 @@ def _within_spans(
     durations = np.where(durations > 0, durations, duration + request.tmin)
     if not spans.are_unequal(lengths):
         notes.add(_USUAL_DURATION, routine=True)
+        notes.remarks[_WITHIN_LABEL] = None
         too_long = durations < duration + request.tmin - 1.5 / sfreq
         _count(cuts, too_long, sfreq, name, notes)
         return replace(cuts, duration=duration)[~too_long]

@@ -12,9 +12,7 @@ from eegdl.data.provenance import Provenance
 from eegdl.data.readers import suffix_of
 
 
-def provenance_of(
-    pieces: list[Piece], ch_names: tuple[str, ...], notes: Notes, remarks: tuple[str, ...]
-) -> Provenance:
+def provenance_of(pieces: list[Piece], ch_names: tuple[str, ...], notes: Notes) -> Provenance:
     equipment = {
         piece.name: {
             "sampling rate": f"{piece.sfreq:g} Hz",
@@ -45,7 +43,7 @@ def provenance_of(
         lowest_rate=min(piece.sfreq for piece in pieces),
         baseline=_agreed(piece.baseline for piece in pieces),
         rereferenced=_agreed(piece.rereferenced for piece in pieces),
-        remarks=remarks,
+        remarks=tuple(notes.remarks),
         routine=notes.routine(),
     )
 
