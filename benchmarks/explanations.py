@@ -30,7 +30,6 @@ _COMMON = {
     "balance.method": "weights",
     "evaluate.controls": False,
     "split.folds": 2,
-    "explain.steps": 12,
 }
 _FACTORS = ("model", "effect", "when", "ratio", "n_classes", "cancelling", "cropped")
 

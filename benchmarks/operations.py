@@ -66,7 +66,7 @@ def explanations(device: torch.device) -> Iterator[Case]:
     theirs.requires_grad_(False)
     x = torch.randn(shape, device=device)
     X, target = x.cpu().numpy(), np.zeros(len(x), dtype=int)
-    explainer = Explainer(ours, X, ExplainSettings())
+    explainer = Explainer(ours, X, ExplainSettings(steps=50))
     captum = IntegratedGradients(theirs)
     yield Case(
         f"Integrated Gradients, 50 steps {shape}",

@@ -15,6 +15,7 @@ from typing import Any
 from eegdl.commands.command_line import run_command
 from eegdl.commands.terminal import say
 from eegdl.errors import InputError, InputWarning, RunFailed
+from eegdl.processes import keep_freed_memory
 
 
 def train_main() -> int:
@@ -24,6 +25,7 @@ def train_main() -> int:
 def program(arguments: Sequence[str] | None = None) -> int:
     """``main`` as a whole process. Collecting torch's objects would add seconds to it."""
     gc.set_threshold(50_000, 20, 100)
+    keep_freed_memory()
     try:
         return main(arguments)
     finally:

@@ -12,8 +12,8 @@ from torch import nn
 from eegdl.arrays import Array
 from eegdl.errors import InputError
 from eegdl.models import registry
-from eegdl.training.fitting import seeded
 from eegdl.training.inference import probabilities
+from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.reference import Reference
 

@@ -67,7 +67,7 @@ class ExplainSettings:
     replacement: Literal["zero", "noise"] = "zero"
     segment: float = 0.5
     bands: dict[str, list[float]] | None = None
-    steps: int = 50
+    steps: int = 12
     epsilon: float = 1e-6
     alpha: float = 2.0
     alone: bool = False

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from eegdl.arrays import spaced
@@ -20,6 +21,7 @@ COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
     *("#882255", "#999933", "#332288", "#44aa99"),
 )
+_PNG_DPI = 130
 _MOST_TICKS = 32
 _LONGEST_LABEL = 32
 _STYLE: dict[Any, Any] = {
@@ -83,6 +85,19 @@ def mark_simulated(figure: Figure) -> None:
         figure.suptitle("simulated data", x=0.995, ha="right", **look)
 
 
+def laid_out(figure: Figure) -> None:
+    """Fix the places of its panels. Saving would otherwise draw it twice, for each format."""
+    if (engine := figure.get_layout_engine()) is None:
+        return
+    FigureCanvasAgg(figure)
+    figure.set_dpi(_PNG_DPI)
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        engine.execute(figure)
+    with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def png(figure: Figure) -> bytes:
     return encoded(figure, "png", pil_kwargs={"compress_level": 3})
 
@@ -93,5 +108,5 @@ def encoded(figure: Figure, kind: str, **options: Any) -> bytes:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # Missing glyphs and tight layouts are not worth a user's attention.
         warnings.simplefilter("ignore", UserWarning)
-        figure.savefig(buffer, format=kind, dpi=130 if kind == "png" else 300, **options)
+        figure.savefig(buffer, format=kind, dpi=_PNG_DPI if kind == "png" else 300, **options)
     return buffer.getvalue()

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from eegdl import __version__
 from eegdl.files import write_file
-from eegdl.plots.style import encoded, mark_simulated, png
+from eegdl.plots.encoding import encode_all
+from eegdl.plots.style import mark_simulated
 
 
 @dataclass(frozen=True)
@@ -81,19 +82,17 @@ class Page:
 
     def html(self, figures: Path | None = None) -> str:
         """Each figure is also saved in the folder ``figures``, if given."""
-        for block in (block for section in self.sections for block in section.blocks):
-            if block["kind"] == "figure":
-                figure = block.pop("figure")
-                if self.simulated:
-                    mark_simulated(figure)
-                image = png(figure)
-                if figures is not None:
-                    write_file(figures / f"{block['name']}.png", image)
-                    for kind in self.vector_formats:
-                        write_file(figures / f"{block['name']}.{kind}", encoded(figure, kind))
-                block.update(
-                    image=b64encode(image).decode(), width=round(100 * figure.get_figwidth())
-                )
+        blocks = [b for section in self.sections for b in section.blocks if b["kind"] == "figure"]
+        drawn = [block.pop("figure") for block in blocks]
+        for figure in drawn if self.simulated else ():
+            mark_simulated(figure)
+        encoded = encode_all(drawn, () if figures is None else self.vector_formats)
+        for block, figure, files in zip(blocks, drawn, encoded, strict=True):
+            if figures is not None:
+                for kind, content in files.items():
+                    write_file(figures / f"{block['name']}.{kind}", content)
+            block["image"] = b64encode(files["png"]).decode()
+            block["width"] = round(100 * figure.get_figwidth())
         templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent),
             autoescape=True,

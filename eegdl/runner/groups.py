@@ -52,8 +52,8 @@ def groups_of(jobs: Mapping[int, Job], n_workers: int) -> list[Sequence[int]]:
 def _may_share(config: Config) -> bool:
     """Not if it cannot be stacked, nor if work of unknown length comes with its fit."""
     explain = config.explain
-    is_slow = explain.select or explain.sanity or explain.middle or explain.counterfactuals
-    is_slow = is_slow or set(explain.methods or ()) - {*DEFAULT_METHODS} or config.tune.space
+    refits = explain.select or explain.sanity or explain.middle or config.tune.space
+    is_slow = refits or explain.counterfactuals or set(explain.methods or ()) - {*DEFAULT_METHODS}
     is_frozen = config.transfer.checkpoint and config.transfer.layers == "head"
     return registry.lookup(str(config.model.name)).stacks and not (is_slow or is_frozen)
 

@@ -15,7 +15,7 @@ from torch import nn
 from eegdl.models import registry
 from eegdl.results.study import Study
 from eegdl.training.assembly import assemble
-from eegdl.training.fitting import seeded
+from eegdl.training.process_state import seeded
 from eegdl.transforms.pipeline import InputPipeline, Layout
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))

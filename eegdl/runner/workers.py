@@ -1,16 +1,11 @@
 """Running folds in this process, or in one-thread worker processes that share the data."""
 
-import ctypes
 import gc
 import multiprocessing
 import os
-import platform
 import shutil
-import signal
 import sys
 import tempfile
-import threading
-import time
 import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -21,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegdl.processes import follow_parent, keep_freed_memory
 from eegdl.results.fold import Failure, FoldResult
 from eegdl.results.study import Prepared
 from eegdl.runner.epochs import Post
@@ -34,7 +30,6 @@ Work = tuple[Prepared, Tasks]
 # A group of folds succeeds or fails as one.
 Done = list[FoldResult] | Failure
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _ATTEMPTS = 2
 
 
@@ -178,33 +173,14 @@ def _import_libraries() -> None:
 
 
 def _prepare_worker(parent: int, scratch: Path) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
     import torch
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    follow_parent(parent, lambda: shutil.rmtree(scratch, ignore_errors=True))
     torch.set_num_threads(1)
     tempfile.tempdir = str(scratch)
-    if platform.libc_ver()[0] == "glibc":
-        # It otherwise hands freed tensors back to the system, and every step faults them in again.
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 2**25)
-        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 2**28)
+    keep_freed_memory()
     # The collector need not walk the libraries' objects, nor copy their pages by touching them.
     gc.freeze()
-
-    def watch() -> None:
-        import psutil
-
-        try:
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.2)
-        except psutil.Error:
-            pass
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def _is_safe_to_fork() -> bool:

@@ -11,7 +11,7 @@ from eegdl.errors import InputError
 from eegdl.models.pairs import PairNetworks
 from eegdl.models.wrappers import Ensemble
 from eegdl.training.assembly import assemble
-from eegdl.training.fitting import seeded
+from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.pipeline import InputPipeline
 

@@ -22,7 +22,8 @@ COMPLETE_METHODS = ("deeplift", "deepshap", "ig")
 UNSIGNED_METHODS = ("saliency", "guided-backprop")
 LARGEST_RESIDUAL = 0.01
 _RULE_METHODS = ("deeplift", "deepshap", "lrp", "lrp-alpha-beta", "guided-backprop")
-_IG_REFINEMENTS = (4, 16)
+_IG_REFINEMENTS = (4, 16, 64)
+_ENOUGH_STEPS = 750
 
 
 class Gradients:
@@ -84,7 +85,7 @@ class Gradients:
                 ).to(result.dtype)
             gaps = (result[rows] * (hidden[rows] - start)).flatten(1).sum(1) - change[rows]
             rows = rows[gaps.abs() > LARGEST_RESIDUAL / 2 * change[rows].abs() + 1e-6]
-            if len(rows) == 0:
+            if len(rows) == 0 or factor * self.settings.steps >= _ENOUGH_STEPS:
                 break
         return result
 

@@ -16,6 +16,8 @@ _LARGEST_BATCH = 256
 _MOST_STORED_VALUES = 2**25
 # A network that cannot be split is assumed to hold this many values for each of its input.
 _ASSUMED_WIDTH = 8
+# From this many values a term, its arithmetic outweighs a call for each row.
+_WIDE = 2**14
 
 
 class Margin(nn.Module):
@@ -97,7 +99,28 @@ class FrozenModel:
             hidden = self.front(components.keep(difference, one_each[rows]))
             torch.sub(hidden, origin, out=terms[:-1][rows])
         weights = nn.functional.pad(weights, (0, 1), value=1)
-        # Each product reads all the terms, so it makes several batches at once.
-        blocks = (block @ terms.flatten(1) for block in weights.split(4 * self.batch_size))
-        hiddens = (hidden for block in blocks for hidden in block.split(self.batch_size))
+        if x.device.type == "cpu":
+            hiddens = _running_sums(weights, terms.flatten(1), self.batch_size)
+        else:
+            hiddens = (block @ terms.flatten(1) for block in weights.split(self.batch_size))
         return torch.cat([self.tail(hidden.unflatten(1, origin.shape)) for hidden in hiddens])
+
+
+def _running_sums(weights: Tensor, terms: Tensor, batch_size: int) -> Iterator[Tensor]:
+    """``weights @ terms`` in batches. Along a curve, a row is the one before it and one term."""
+    changes = weights.diff(dim=0, prepend=weights[:1] + 1)
+    n_changed, part = (changes != 0).sum(1).tolist(), changes.abs().argmax(1).tolist()
+    if terms.shape[1] < _WIDE or n_changed.count(1) < len(weights) / 2:
+        # Each product reads all the terms, so it makes several batches at once.
+        for block in weights.split(4 * batch_size):
+            yield from (block @ terms).split(batch_size)
+        return
+    amounts, last = changes.sum(1).tolist(), None
+    for start in range(0, len(weights), batch_size):
+        batch = terms.new_empty(min(batch_size, len(weights) - start), terms.shape[1])
+        for row, out in enumerate(batch, start):
+            if last is not None and n_changed[row] == 1:
+                last = torch.add(last, terms[part[row]], alpha=amounts[row], out=out)
+            else:
+                last = torch.mv(terms.T, weights[row], out=out)
+        yield batch

@@ -57,6 +57,8 @@ def trace(
     flat = np.concatenate([each.reshape(-1, len(components)) for each in masks.values()])
     packed = np.ascontiguousarray(np.packbits(flat, axis=1))
     _, first, inverse = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
+    # In the order of the curves, where neighbours differ by one part.
+    first, inverse = np.sort(first), first.argsort().argsort()[inverse]
     logits = model.masked_logits(x, components, torch.as_tensor(flat[first]).to(x), replacement)
     both = torch.stack([logits.softmax(1)[:, target], (logits.argmax(1) == target).to(logits)])
     scores, curves, start = both.cpu().numpy()[:, inverse], {}, 0

@@ -55,8 +55,8 @@ class Stream:
         dealt = np.full((n_epochs, self.batch_size * self.n_batches), -1)
         order = np.tile(np.arange(len(self.y)), (n_epochs, 1))
         dealt[:, : len(self.y)] = rng.permuted(order, axis=1)
-        row = dealt.reshape(n_epochs, -1, self.n_batches).swapaxes(1, 2)
-        row = row.reshape(-1, self.batch_size)
+        hands = dealt.reshape(n_epochs, -1, self.n_batches).swapaxes(1, 2)
+        row = hands.reshape(-1, self.batch_size)
         labels = np.append(self.y, n_classes)
         # Classmates side by side, and the empty place last.
         row = np.take_along_axis(row, labels[row].argsort(axis=1, kind="stable"), axis=1)
