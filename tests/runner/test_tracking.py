@@ -26,6 +26,7 @@ FOLDS = ["s1_session-1", "s1_session-2"]
 @pytest.fixture(autouse=True)
 def server(tmp_path, monkeypatch):
     server = Server()
+    monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("WANDB_MODE")
     monkeypatch.setenv("WANDB_BASE_URL", server.url)
     monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
