@@ -159,6 +159,9 @@ class BaseModule(pl.LightningModule):
             weights = list(module.parameters())
             if weights and not any(weight.requires_grad for weight in weights):
                 module.eval()
+            if isinstance(module, nn.RNNBase) and not module.dropout:
+                # It computes the same, and cuDNN passes no gradient through it otherwise.
+                module.train()
 
     def on_validation_epoch_end(self) -> None:
         averages = self._averages("val")
