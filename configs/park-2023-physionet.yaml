@@ -17,7 +17,7 @@ data:
   filter: fir
 split:
   scheme: run
-model: {name: eegnet3d}
+model: {name: eegnet3d, paradigm: induced}
 explain:
   methods: [saliency, deeplift, deepshap, permutation]
   units: [channel, time]

@@ -8,7 +8,7 @@ data:
   filter: fir
 split: {scheme: kfold, folds: 10}
 norm: {scope: train, method: zscore}
-model: {name: eegnet3d, args: {drop_prob: 0.5}, crop: 0, ensemble: 1}
+model: {name: eegnet3d, args: {drop_prob: 0.5}, crop: 0, ensemble: 1, paradigm: induced}
 # The paper gives neither the patience nor the most epochs.
 optim: {name: adam, lr: 0.001, weight_decay: 0, schedule: constant, batch_size: 16, patience: 30, augment: {}}
 trainer: {max_epochs: 500}

@@ -11,5 +11,6 @@ model:
   args: {F1: 96, D: 1, F2: 96, kernel_length: 250, drop_prob: 0.5, pool2_kernel_size: 8}
   crop: 0
   ensemble: 1
+  paradigm: induced
 optim: {name: adam, lr: 0.01, weight_decay: 0, schedule: constant, batch_size: 32, patience: 10, augment: {}}
 trainer: {max_epochs: 200}

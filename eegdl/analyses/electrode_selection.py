@@ -18,6 +18,7 @@ from eegdl.report.page import Page
 from eegdl.results.joined import Results
 from eegdl.training.fitting import data_module, fit
 from eegdl.training.inference import probabilities
+from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.pipeline import InputPipeline
 
 _RANDOM_SELECTIONS = 2
@@ -87,15 +88,21 @@ class ElectrodeSelection(Analysis[Selection]):
         )
 
 
-def _correct_with(fold: TrainedFold, channels: Array) -> Array:
-    trials, plan = fold.data.trials, fold.checkpoint.plan
-    names = tuple(trials.ch_names[i] for i in channels)
+def _for_some_channels(plan: TrainingPlan) -> TrainingPlan:
     args = {**plan.model.args, **registry.lookup(str(plan.model.name)).for_some_channels}
     # The chosen electrodes need not come in left and right pairs.
     augment = {**(plan.optim.augment or {}), "mirror": 0.0}
-    plan = replace(
-        plan, model=replace(plan.model, args=args), optim=replace(plan.optim, augment=augment)
+    return replace(
+        plan,
+        model=replace(plan.model, args=args),
+        optim=replace(plan.optim, augment=augment),
+        partner=plan.partner and _for_some_channels(plan.partner),
     )
+
+
+def _correct_with(fold: TrainedFold, channels: Array) -> Array:
+    trials, plan = fold.data.trials, _for_some_channels(fold.checkpoint.plan)
+    names = tuple(trials.ch_names[i] for i in channels)
     fewer = replace(trials, X=trials.X[:, channels], ch_names=names)
     data = data_module(fewer, fold.data.fold, plan, fold.seed)
     X, y = data.inputs("test")

@@ -150,6 +150,7 @@ def _autoencoder(fold: TrainedFold) -> BetaVAE:
     plan = replace(
         fold.checkpoint.plan,
         model=ModelSettings(name),
+        partner=None,
         optim=OptimSettings("adamw", recipe.lr, recipe.weight_decay, "one-cycle"),
         trainer={"max_epochs": recipe.epochs, **devices_of(fold.config.plan()).first.arguments()},
     )

@@ -15,8 +15,7 @@ from eegdl.checkpoint.own_networks import Probe, load_weights, probe_of
 from eegdl.data.settings import DataSettings
 from eegdl.errors import InputError, listing
 from eegdl.models.estimator_module import EstimatorModule
-from eegdl.models.wrappers import Ensemble
-from eegdl.training.assembly import assemble
+from eegdl.training.assembly import assemble_all
 from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import offer_other_classes
@@ -105,8 +104,7 @@ class Checkpoint:
         pipeline = InputPipeline.from_state(content["pipeline"])
         plan = TrainingPlan.from_state(content["plan"])
         with seeded(0):
-            members = [assemble(plan, pipeline) for _ in range(plan.model.ensemble or 1)]
-        network = members[0] if len(members) == 1 else Ensemble(members)
+            network = assemble_all(plan, pipeline)
         if isinstance(network, EstimatorModule):
             network.estimator.load_state(content["estimator"])
         load_weights(plan, network, content["state_dict"])

@@ -48,7 +48,8 @@ def opened(
 
 def _configured(checkpoint: Checkpoint, layers: list[Layer]) -> Config:
     data = replace(checkpoint.data, subjects=None, sessions=None, runs=None)
-    own = Config(data=data, **vars(checkpoint.plan))
+    sections = {name: each for name, each in vars(checkpoint.plan).items() if name != "partner"}
+    own = Config(data=data, **sections)
     flags = build_config(*(layer for layer in layers if isinstance(layer, Mapping)), base=own)
     fixed = [(name, key) for name in _FIXED_SECTIONS for key in vars(getattr(own, name))]
     for name, key in [*fixed, *(("data", key) for key in PREPROCESSING)]:

@@ -60,6 +60,8 @@ def show_run(run: Run) -> None:
     metrics = run.metrics
     if metrics["subjects"]:
         _show_scores(metrics)
+    if metrics.get("paradigm_found"):
+        say(metrics["paradigm_found"])
     if method := metrics.get("leading_method"):
         from eegdl.report.answer import about_parts
 

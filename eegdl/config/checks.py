@@ -34,7 +34,7 @@ def checked_model(plan: TrainingPlan, trials: Trials) -> tuple[InputPipeline, nn
     pipeline = InputPipeline(
         Layout.of(trials),
         plan.norm.scope,
-        plan.norm.method,
+        str(plan.norm.method),
         str(plan.features.kind),
         plan.features.args,
     )

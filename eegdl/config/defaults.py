@@ -9,6 +9,7 @@ import numpy as np
 from torch import nn
 
 from eegdl.config.checks import checked_model
+from eegdl.config.paradigms import under
 from eegdl.config.schema import Config
 from eegdl.config.trainer_keys import check_trainer, settle_length
 from eegdl.data.channels import SENSORIMOTOR_GRID, has_channels
@@ -23,7 +24,7 @@ from eegdl.models.recipes import Task
 from eegdl.transforms.pipeline import RAW, InputPipeline
 
 _BY_MODEL = (
-    *("features.kind", "model.crop", "model.crops", "model.ensemble", "explain.methods"),
+    *("features.kind", "model.crop", "model.crops", "model.ensemble", "norm.method"),
     *("optim.lr", "optim.weight_decay", "optim.schedule", "optim.batch_size", "optim.augment"),
     "trainer.max_epochs",
 )
@@ -39,15 +40,42 @@ def resolved(
 
     ``check`` is shown the unfitted pipeline and model, and may refuse them.
     """
+    trials, paradigm = design.rows, config.model.paradigm
+    found = _filled(config, design, folds, evoked=paradigm == "evoked")
+    # A stored config has its settings for evoked responses already, or was made without any.
+    if (
+        paradigm in ("auto", "both")
+        and not config.filled_in
+        and _is_network_on_signals(found, trials)
+    ):
+        found.if_evoked = (
+            _differences(_filled(config, design, folds, True), found) | config.if_evoked
+        )
+    if paradigm == "both" and under(found, "both").model.paradigm != "both":
+        raise InputError("model.paradigm both needs a network on signals, with its default crops.")
+    for each in (found, *([under(found, "evoked")] if found.if_evoked else [])):
+        pipeline, network = checked_model(each.plan(), trials)
+        if each.explain.methods is None:
+            is_autoencoder = registry.lookup(str(each.model.name)).kind == "autoencoder"
+            found.explain.methods = [] if is_autoencoder else default_methods(network)
+            found.filled_in = list(dict.fromkeys([*found.filled_in, "explain.methods"]))
+            each.explain.methods = found.explain.methods
+        check(each, pipeline, network)
+        if each is found:
+            check_trainer(found, network, any(len(fold.validation) for fold in folds))
+    _default(found.evaluate, tsne=has_unequal_classes(trials.y))
+    return found
+
+
+def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> Config:
     config, trials = copy.deepcopy(config), design.rows
     model, optim = config.model, config.optim
-    on_features = trials.feature_names is not None or config.features.kind not in (None, RAW)
-    on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names) and not trials.frequencies
-    model.name = model.name or ("mlp" if on_features else "eegnet3d" if on_grid else "eegnet")
+    model.name = model.name or _default_model(config, trials, evoked)
     open_keys = [key for key in _BY_MODEL if _value(config, key) is None]
     spec = registry.lookup(model.name)
     if config.balance.method == "auto":
         is_uneven = design.level == "person" and np.ptp(np.bincount(design.units.rows.y)) > 0
+        is_uneven = is_uneven or any(has_unequal_classes(trials.y[fold.train]) for fold in folds)
         config.balance.method = "weights" if is_uneven and spec.takes_class_weights() else "none"
     if config.features.kind is None:
         usual = (trials.frequencies and spec.ssvep_features) or spec.features
@@ -61,12 +89,14 @@ def resolved(
                 round(float(np.median([len(fold.train) for fold in folds]))),
                 ssvep=bool(trials.frequencies),
                 is_signal=config.features.kind == RAW and trials.feature_names is None,
+                evoked=evoked and _is_network_on_signals(config, trials),
             )
         )
         # A stored config or checkpoint has all its arguments, whatever the recipe is by now.
         if not (config.filled_in or config.transfer.checkpoint):
             model.args = {**recipe.args, **model.args}
         crop_was_open = model.crop is None
+        _default(config.norm, method=recipe.scaling)
         _default(model, crop=recipe.crop, crops=recipe.crops, ensemble=1)
         _default(optim, lr=recipe.lr, weight_decay=recipe.weight_decay)
         _default(
@@ -75,15 +105,35 @@ def resolved(
         settle_length(config.trainer, recipe.epochs)
         if crop_was_open:
             _lengthen_crop(config, trials)
-    pipeline, network = checked_model(config.plan(), trials)
-    if config.explain.methods is None:
-        config.explain.methods = [] if spec.kind == "autoencoder" else default_methods(network)
+    _default(config.norm, method="zscore")
     filled = [key for key in open_keys if _value(config, key) is not None]
     config.filled_in = list(dict.fromkeys([*config.filled_in, *filled]))
-    check(config, pipeline, network)
-    check_trainer(config, network, any(len(fold.validation) for fold in folds))
-    _default(config.evaluate, tsne=has_unequal_classes(trials.y))
     return config
+
+
+def _default_model(config: Config, trials: Trials, evoked: bool) -> str:
+    if trials.feature_names is not None or config.features.kind not in (None, RAW):
+        return "mlp"
+    on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names) and not trials.frequencies
+    # 3D-EEGNet reads only the motor cortex. Arguments, though, were written for one model.
+    has_arguments = config.model.args or config.tune.space
+    return "eegnet3d" if on_grid and (has_arguments or not evoked) else "eegnet"
+
+
+def _is_network_on_signals(config: Config, trials: Trials) -> bool:
+    is_signal = config.features.kind == RAW and trials.feature_names is None
+    return is_signal and registry.lookup(str(config.model.name)).kind == "network"
+
+
+def _differences(evoked: Config, induced: Config) -> dict[str, Any]:
+    keys = ["model.name", *_BY_MODEL]
+    found = {
+        key: _value(evoked, key) for key in keys if _value(evoked, key) != _value(induced, key)
+    }
+    for name, value in evoked.model.args.items():
+        if "model.name" in found or induced.model.args.get(name, ...) != value:
+            found[f"model.args.{name}"] = value
+    return found
 
 
 def _value(config: Config, key: str) -> Any:

@@ -18,7 +18,8 @@ from eegdl.training.settings import Given
 
 Layer = str | os.PathLike[str] | Mapping[str, Any]
 # Their entries are kept as written, and typed once they are applied as settings.
-_DEFERRED = ("compare.vary", "compare.variants")
+_DEFERRED = ("compare.vary", "compare.variants", "if_evoked")
+_WRITTEN = ("filled_in", "if_evoked")
 # Choosing another of these discards what was set for the old one.
 _BELONGS_TO = {
     "model.name": ("args",),
@@ -44,7 +45,9 @@ def build_config(*layers: Layer, base: Config | None = None) -> Config:
             _flattened(layer if isinstance(layer, Mapping) else _read(layer), Config, "")
         )
         # Choices go first, so that they do not discard arguments given beside them.
-        for key, value in sorted(settings, key=lambda setting: setting[0] not in _BELONGS_TO):
+        # What a run wrote about its defaults goes last, or the defaults themselves would undo it.
+        settings.sort(key=lambda setting: (setting[0] not in _BELONGS_TO, setting[0] in _WRITTEN))
+        for key, value in settings:
             _apply(config, key, value)
     return config
 
@@ -176,9 +179,15 @@ def _apply(config: Config, key: str, value: Any) -> None:
     if merges and new and isinstance(old, dict):
         new = {**old, **new}
     if field == "model.name" and old not in (None, new):
+        config.if_evoked = {}
         for filled in list(config.filled_in):
             _apply(config, filled, None)
-    touched = [f"{field}.{each}" for each in value or ()] if field == "trainer" else [field]
+    has_entries = field in ("trainer", "model.args")
+    touched = [f"{field}.{each}" for each in value or ()] if has_entries else [field]
+    if "model.name" in touched and "model.name" in config.if_evoked:
+        # These were the arguments of another model.
+        touched += [each for each in config.if_evoked if each.startswith("model.args.")]
+    config.if_evoked = {k: v for k, v in config.if_evoked.items() if k not in touched}
     config.filled_in = [each for each in config.filled_in if each not in touched]
     if field in _BELONGS_TO and old not in (None, "auto", new):
         for dependent in _BELONGS_TO[field]:

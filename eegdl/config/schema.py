@@ -125,6 +125,8 @@ class Config:
         cache: Keep preprocessed trials on disk, in $EEGDL_CACHE or ~/.cache/eegdl.
         filled_in: Written by a run: the keys that its model's recipe set. Choosing another
             model.name clears them.
+        if_evoked: Written by a run: what its model's recipe sets instead in a fold whose classes
+            differ in an evoked response. Setting one of these keys yourself removes it here.
     """
 
     data: DataSettings = field(default_factory=DataSettings)
@@ -149,6 +151,7 @@ class Config:
     slurm: dict[str, Any] = field(default_factory=dict)
     cache: bool = True
     filled_in: list[str] = field(default_factory=list)
+    if_evoked: dict[str, Any] = field(default_factory=dict)
 
     def plan(self) -> TrainingPlan:
         return TrainingPlan(

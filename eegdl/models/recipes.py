@@ -8,6 +8,8 @@ from typing import Any
 _CROP_SECONDS = 1.0
 _LONGEST_SSVEP_CROP = 2.0
 _MOST_CROPS = 33
+# In Hz, after EEGNet's first pooling.
+_EVOKED_RATE = 100
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,15 @@ class Task:
     n_train: int
     ssvep: bool
     is_signal: bool
+    evoked: bool = False
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Defaults for the config keys of the same names. A ``crop`` of 0 is the whole trial."""
+    """Defaults for the config keys of the same names. A ``crop`` of 0 is the whole trial.
+
+    ``scaling`` is ``norm.method``.
+    """
 
     args: dict[str, Any] = field(default_factory=dict)
     crop: float = 0.0
@@ -33,6 +39,7 @@ class Recipe:
     lr: float = 1e-3
     weight_decay: float = 0.05
     schedule: str = "one-cycle"
+    scaling: str = "zscore"
     augment: dict[str, float] = field(default_factory=dict)
 
 
@@ -46,6 +53,9 @@ def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
     plain = Recipe(epochs=_epochs(task, 200, fewest=20), lr=3e-3)
     if not task.is_signal:
         return plain
+    if task.evoked:
+        # Crops would throw away the timing, and one blink would outweigh a whole response.
+        return replace(plain, scaling="robust")
     wanted = min(task.duration / 3, _LONGEST_SSVEP_CROP) if task.ssvep else 0
     crop = min(max(wanted, crop_seconds), 0.75 * task.duration)
     crops = min(max(math.ceil(2 * task.duration / crop) + 1, 5), _MOST_CROPS)
@@ -55,7 +65,18 @@ def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
 
 
 def eegnet(task: Task) -> Recipe:
-    if task.ssvep:
+    args: dict[str, Any]
+    if task.evoked:
+        # Little pooling, so that the dense layer can tell latencies and phases apart.
+        args = {
+            "F1": 16 if task.ssvep else 8,
+            "kernel_length": max(round(task.sfreq / 4), 1),
+            "pool1_kernel_size": max(round(task.sfreq / _EVOKED_RATE), 2),
+            "pool2_kernel_size": 2,
+            "drop_prob": 0.5,
+            "norm_rate": None,
+        }
+    elif task.ssvep:
         args = {"F1": 16, "kernel_length": round(task.sfreq)}
     else:
         args = {"kernel_length": max(round(task.sfreq / 5), 1)}
@@ -65,7 +86,8 @@ def eegnet(task: Task) -> Recipe:
 def braindecode_eegnet(task: Task) -> Recipe:
     # At its own momentum of 0.01 the batch statistics lag behind a fit of 200 steps.
     ours = eegnet(task)
-    return replace(ours, args={**ours.args, "batch_norm_momentum": 0.1})
+    args = {name: value for name, value in ours.args.items() if name != "norm_rate"}
+    return replace(ours, args={**args, "batch_norm_momentum": 0.1})
 
 
 def eegnet3d(task: Task) -> Recipe:

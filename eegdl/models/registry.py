@@ -13,6 +13,8 @@ from eegdl.models import recipes
 from eegdl.models.from_braindecode import PREFIX, braindecode_factory
 from eegdl.models.recipes import Recipe, Task
 
+_OF_COVARIANCE = ("classical.riemann:Riemann", "classical.csp_lda:CspLda")
+
 
 @dataclass(frozen=True)
 class ModelSpec:
@@ -38,6 +40,10 @@ class ModelSpec:
     against_oversampling: str | None = None
     baseline_for: tuple[str, ...] = ()
     stacks: bool = False
+
+    @property
+    def ignores_timing(self) -> bool:
+        return self.factory in _OF_COVARIANCE
 
     def constructor(self) -> Callable[..., Any]:
         if not isinstance(self.factory, str):

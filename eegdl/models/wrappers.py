@@ -121,18 +121,32 @@ class Ensemble(nn.Module):
         splits = [split for member in self.members if (split := affine_split(member))]
         if len(splits) < len(self.members):
             return None
-        return _Fronts(front for front, _ in splits), _Tails(tail for _, tail in splits)
+        fronts = _Fronts(front for front, _ in splits)
+        return fronts, _Tails((tail for _, tail in splits), fronts.shapes)
 
 
 class _Fronts(nn.ModuleList):
+    """Members' outputs end to end, since a cropped one's differs in shape from a whole one's."""
+
+    def __init__(self, fronts: Iterable[nn.Module]) -> None:
+        super().__init__(fronts)
+        self.shapes: list[torch.Size] = []
+
     def forward(self, x: Tensor) -> Tensor:
-        return torch.stack([front(x) for front in self], dim=1)
+        parts = [front(x) for front in self]
+        self.shapes[:] = (part.shape[1:] for part in parts)
+        return torch.cat([part.flatten(1) for part in parts], dim=1)
 
 
 class _Tails(nn.ModuleList):
+    def __init__(self, tails: Iterable[nn.Module], shapes: list[torch.Size]) -> None:
+        super().__init__(tails)
+        self.shapes = shapes
+
     def forward(self, hidden: Tensor) -> Tensor:
-        parts = zip(self, hidden.unbind(1), strict=True)
-        return torch.stack([tail(part) for tail, part in parts]).mean(0)
+        parts = hidden.split([shape.numel() for shape in self.shapes], dim=1)
+        each = zip(self, parts, self.shapes, strict=True)
+        return torch.stack([tail(part.unflatten(1, shape)) for tail, part, shape in each]).mean(0)
 
 
 def plain_networks(network: nn.Module) -> list[nn.Module]:

@@ -1,6 +1,8 @@
 """A paper's methods paragraph, written from the settings that ran."""
 
 from eegdl import __version__
+from eegdl.config.paradigms import under
+from eegdl.config.schema import Config
 from eegdl.data.settings import AVERAGE, LAPLACIAN
 from eegdl.errors import counted, listing
 from eegdl.evaluation.splitting.schemes import SCHEMES
@@ -10,6 +12,7 @@ from eegdl.report.answer import p_clause, score_and_chance
 from eegdl.report.page import Page
 from eegdl.report.relevance import row_noun
 from eegdl.results.joined import Results
+from eegdl.results.paradigms import describe_paradigms
 from eegdl.results.study import Study
 
 _SCALINGS = {
@@ -39,7 +42,7 @@ def add_methods(page: Page, results: Results) -> None:
 
 def methods_paragraph(results: Results) -> str:
     study = results.study
-    parts = (_data(study), _preprocessing(study), _decoder(study), _evaluation(results))
+    parts = (_data(study), _preprocessing(study), _decoder(results), _evaluation(results))
     sentences = [each for part in (*parts, _explanations(results)) for each in part]
     return " ".join(
         [*sentences, f"The analysis used eegdl {__version__}, seed {study.config.seed}."]
@@ -122,25 +125,32 @@ def _preprocessing(study: Study) -> list[str]:
     return found
 
 
-def _decoder(study: Study) -> list[str]:
-    config, found = study.config, []
-    model, norm, name = config.model, config.norm, str(config.model.name)
+def _decoder(results: Results) -> list[str]:
+    study, config = results.study, results.config
+    found = describe_paradigms(results.paradigms, study.config)
+    found += ["The settings that follow are those of the first case."] * (len(found) > 1)
+    norm, name = config.norm, str(config.model.name)
     if config.features.kind != "raw":
         found.append(f"The decoder read {config.features.kind} features.")
     if norm.scope != "none":
         whose = {"train": "the training trials", "trial": "each trial itself"}
         statistics = whose.get(norm.scope, f"each {norm.scope}")
-        found.append(f"Inputs were {_SCALINGS[norm.method]} with the statistics of {statistics}.")
+        found.append(
+            f"Inputs were {_SCALINGS[str(norm.method)]} with the statistics of {statistics}."
+        )
     tuned = set(config.tune.space)
-    args = [f"{k} = {v}" for k, v in model.args.items() if f"model.args.{k}" not in tuned]
-    found.append(f"The decoder was {_MODELS.get(name, name)}{f' ({listing(args)})' * bool(args)}.")
+    found.append(f"The decoder was {_model(config)}.")
     if config.split.scheme not in SCHEMES:
         return [*found, "It came from an existing checkpoint, and was not trained further."]
     if config.transfer.checkpoint:
         layers = "its output layer was" if config.transfer.layers == "head" else "all layers were"
         found.append(f"It started from a pretrained checkpoint, and {layers} trained.")
     if registry.lookup(name).kind != "estimator":
-        found += _training(study)
+        found += _training(config, study)
+    if config.model.paradigm == "both":
+        second = under(config, "evoked")
+        found.append(f"Its logits were averaged with those of {_model(second)}, on whole trials.")
+        found += _training(second, study)
     if config.balance.method != "none":
         how = config.balance.method.replace("weights", "class weights")
         found.append(f"Classes were balanced by {how}, on the training side only.")
@@ -153,15 +163,21 @@ def _decoder(study: Study) -> list[str]:
     return found
 
 
-def _training(study: Study) -> list[str]:
-    config = study.config
+def _model(config: Config) -> str:
+    name, tuned = str(config.model.name), config.tune.space
+    args = [f"{k} = {v}" for k, v in config.model.args.items() if f"model.args.{k}" not in tuned]
+    return f"{_MODELS.get(name, name)}{f' ({listing(args)})' * bool(args)}"
+
+
+def _training(config: Config, study: Study) -> list[str]:
     model, optim, epochs = config.model, config.optim, config.trainer.get("max_epochs")
-    limits = [f"{epochs} epochs"] * (epochs is not None)
+    limits = [f"{epochs} epochs"] * (epochs not in (None, -1))
     limits += [f"{config.trainer.get('max_steps')} steps"] * ("max_steps" in config.trainer)
+    length = " or ".join(limits) or "an unlimited number of epochs"
     optimiser = {"adamw": "AdamW", "adam": "Adam", "sgd": "SGD"}[optim.name]
     found = [
         f"It was trained for {'up to ' * bool(optim.patience or len(limits) > 1)}"
-        f"{' or '.join(limits)} with {optimiser} (learning rate {optim.lr:g}, {optim.schedule} "
+        f"{length} with {optimiser} (learning rate {optim.lr:g}, {optim.schedule} "
         f"schedule, weight decay {optim.weight_decay:g}, batches of up to {optim.batch_size})."
     ]
     if optim.patience:
@@ -222,9 +238,7 @@ def _explanations(results: Results) -> list[str]:
         "weighed alike."
     ]
     if found.axes.is_signal and "time" in found.units:
-        crops = " and by the weight that cropping gives them" * bool(
-            results.study.config.model.crop
-        )
+        crops = " and by the weight that cropping gives them" * bool(results.config.model.crop)
         sentences.append(f"Segments of {settings.segment:g} s were scaled by their length{crops}.")
         sentences += ["Times count from the start of a window."] * bool(results.rows.offset.any())
     unit, is_picked = metrics["independent_unit"], settings.trials == "correct" and label == "true"

@@ -80,7 +80,7 @@ def add_importance(page: Page, results: Results) -> None:
         "says what this decoder relies on, which need not be where the activity arises: a decoder "
         "may use an electrode to cancel noise, and ignore one that repeats another."
         + " Time segments are corrected for how many crops cover them."
-        * bool(results.study.config.model.crop)
+        * bool(results.config.model.crop)
         + " After Euclidean alignment each channel is a mix that is centred on its electrode."
         * (results.study.config.norm.method == "euclidean")
     )
@@ -139,7 +139,7 @@ def add_signed_maps(page: Page, results: Results) -> None:
         width = max(round(seconds * axes.sfreq), 1)
         maps = {name: uniform_filter1d(values, width, axis=1) for name, values in maps.items()}
         caption += f" Smoothed over {seconds:.2g} s"
-        caption += ", and corrected for crops." if results.study.config.model.crop else "."
+        caption += ", and corrected for crops." if results.config.model.crop else "."
     section.figure("relevance-map", relevance_maps(maps, axes), caption)
     groups = {
         unit: (names, {each: _shares(found.importance(each, unit)) for each in found.methods})

@@ -163,7 +163,7 @@ def add_tuning(page: Page, results: Results) -> None:
 
 def add_data(page: Page, results: Results) -> None:
     study, metrics = results.study, results.metrics
-    trials, config, section = study.prepared.trials, study.config, page.section("Data")
+    trials, config, section = study.prepared.trials, results.config, page.section("Data")
     counts = np.bincount(trials.y[trials.y >= 0], minlength=len(trials.classes))
     sizes = [f"{name} ({count})" for name, count in zip(trials.classes, counts, strict=True)]
     failures = [f"Fold {name} failed: {reason}" for name, reason in metrics["failed_folds"].items()]
@@ -172,6 +172,7 @@ def add_data(page: Page, results: Results) -> None:
             f"Classes: {listing(sizes)}.",
             f"Channels: {listing(trials.ch_names, 130)}.",
             f"Input: {config.features.kind}; {config.norm.method} with scope {config.norm.scope}.",
+            *filter(None, [metrics["paradigm_found"]]),
             *metrics["notes"],
             *failures,
         ]

@@ -7,6 +7,7 @@ from typing import Any, Self, TypedDict
 from eegdl.arrays import Array, State
 from eegdl.errors import InputError
 from eegdl.training.base_module import History
+from eegdl.training.paradigm import Paradigm
 
 # Format 1 differs only in its findings, which lack what importances are estimated from.
 FORMAT = 2
@@ -61,6 +62,7 @@ class FoldResult:
     checkpoint: bytes | None = None
     device: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
+    paradigm: Paradigm | None = None
 
     def state(self) -> State:
         own = {k: v for k, v in vars(self).items() if k not in ("analyses", "checkpoint", "files")}

@@ -1,5 +1,6 @@
 """The folds' results joined: the predictions table and the content of ``metrics.json``."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from eegdl.arrays import Array, State
+from eegdl.config.paradigms import under
+from eegdl.config.schema import Config
 from eegdl.data.axes import Axes
 from eegdl.data.trials import Trials
 from eegdl.errors import counted
@@ -31,7 +34,9 @@ from eegdl.explain.grading.findings import Findings, join
 from eegdl.explain.grading.summary import best_method, explanation_metrics, leading_method
 from eegdl.explain.grading.verdicts import doubted, method_checks
 from eegdl.results.fold import Failure, FoldResult, Outcome
+from eegdl.results.paradigms import describe_paradigms, paradigm_warnings
 from eegdl.results.study import Study
+from eegdl.training.paradigm import Paradigm
 from eegdl.transforms.pipeline import InputPipeline, Layout
 
 FORMAT = 1
@@ -54,6 +59,18 @@ class Results:
     def finished(self) -> list[tuple[Fold, FoldResult]]:
         pairs = ((fold, self.outcomes[fold.name]) for fold in self.study.folds)
         return [(fold, result) for fold, result in pairs if not isinstance(result, Failure)]
+
+    @cached_property
+    def paradigms(self) -> dict[Paradigm, int]:
+        """How many folds trained by each, the most common first."""
+        found = Counter(result.paradigm for _, result in self.finished if result.paradigm)
+        return dict(found.most_common())
+
+    @cached_property
+    def config(self) -> Config:
+        """The study's config as it stood in most folds."""
+        config = self.study.config
+        return under(config, next(iter(self.paradigms))) if self.paradigms else config
 
     @property
     def failures(self) -> dict[str, str]:
@@ -128,8 +145,11 @@ class Results:
         """Those that every finished fold has."""
         folds = [result.controls for _, result in self.finished]
         guesses = {
-            name: (first["reads"], np.concatenate([each[name]["predicted"] for each in folds]))
-            for name, first in folds[0].items()
+            name: (
+                " or ".join(dict.fromkeys(each[name]["reads"] for each in folds)),
+                np.concatenate([each[name]["predicted"] for each in folds]),
+            )
+            for name in folds[0]
             if all(name in each for each in folds)
         }
         factor = None if self.study.is_leaky else self._variance_factor
@@ -171,14 +191,14 @@ class Results:
             every = scores.scores_of(own, result.probabilities, pooled=scores.is_pooled(own))
             found |= {name: every[name] for name in scores.AVERAGED if name in every}
         found |= {"n_train": len(fold.train), "n_test": len(fold.test)}
-        found["validation_accuracy"] = result.validation_accuracy
+        found |= {"validation_accuracy": result.validation_accuracy, "paradigm": result.paradigm}
         if result.tuning is not None:
             found |= {"tuned": result.tuning["best"], "tuning_score": result.tuning["score"]}
         return found
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
-        config, trials = self.study.config, self.bookkeeping
+        config, trials = self.config, self.bookkeeping
         folds = [self.fold_metrics(*each) for each in self.finished]
         validation = [
             f["validation_accuracy"] for f in folds if f["validation_accuracy"] is not None
@@ -197,6 +217,8 @@ class Results:
                 self.uses_unlabelled_test_data or config.split.outliers
             ),
             "model": config.model.name,
+            "paradigm": next(iter(self.paradigms), None),
+            "paradigm_found": " ".join(describe_paradigms(self.paradigms, self.study.config)),
             "n_parameters": self.finished[0][1].n_parameters,
             "classes": list(trials.classes),
             "subjects": self.subjects,
@@ -251,6 +273,7 @@ class Results:
     def _warnings(self, metrics: Mapping[str, Any]) -> list[str]:
         found = self._chance_warnings(metrics) if self.subjects else []
         found += self.study.cautions() if self.scored else []
+        found += paradigm_warnings(self.paradigms, self.study.config)
         if self.uses_unlabelled_test_data:
             found.append(
                 f"Each test {self.study.config.norm.scope} without training trials was normalised "

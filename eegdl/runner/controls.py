@@ -23,6 +23,7 @@ from eegdl.results.fold import Control
 from eegdl.results.study import Prepared
 from eegdl.training.fitting import data_module, fit
 from eegdl.training.inference import probabilities
+from eegdl.training.paradigm import Paradigm
 from eegdl.training.settings import (
     BalanceSettings,
     FeatureSettings,
@@ -36,6 +37,8 @@ from eegdl.transforms.pipeline import RAW
 _PLAIN: dict[str, Any] = dict.fromkeys(
     ("reject", "reject_filtered", "reference", "baseline", "eyes")
 )
+# With more, each class is taken to have a flicker code of its own.
+_MOST_EVOKED_CLASSES = 4
 _BEFORE_CUE = 1.0
 _SHORTEST_BEFORE_CUE = 0.1
 
@@ -80,11 +83,11 @@ def _matched(trials: Trials, other: Trials, band: features.Band, by_window: bool
 
 
 def run_controls(
-    prepared: Prepared, fold: Fold, config: Config, seed: int
+    prepared: Prepared, fold: Fold, config: Config, seed: int, paradigm: Paradigm | None
 ) -> tuple[dict[str, Control], list[str]]:
     """Each control's predictions for the test rows, and notes on those that failed."""
     found, notes = {}, []
-    for name, reads, guess in _controls(prepared, fold, config, seed):
+    for name, reads, guess in _controls(prepared, fold, config, seed, paradigm):
         try:
             if (predicted := guess()) is not None:
                 found[name] = Control(reads=reads, predicted=predicted)
@@ -94,7 +97,7 @@ def run_controls(
 
 
 def _controls(
-    prepared: Prepared, fold: Fold, config: Config, seed: int
+    prepared: Prepared, fold: Fold, config: Config, seed: int, paradigm: Paradigm | None
 ) -> Iterator[tuple[str, str, Callable[[], Array | None]]]:
     trials, design, scope = prepared.trials, prepared.design, config.norm.scope
     rows, names = np.r_[fold.train, fold.test], trials.ch_names
@@ -115,7 +118,7 @@ def _controls(
         sets = {key: X[rows] for key, X in prepared.unseen[name].items()}
         return guesses.by_features(sets, trials.y[fold.train], scaled_by)
 
-    baseline = _baseline(trials, config)
+    baseline = _baseline(trials, config, paradigm)
     if (baseline.model.name, baseline.features.kind) != (config.model.name, config.features.kind):
         yield "classical", str(baseline.model.name), partial(_fitted, trials, fold, baseline, seed)
     if trials.feature_names is None:
@@ -153,20 +156,23 @@ def _controls(
         )
 
 
-def _baseline(trials: Trials, config: Config) -> TrainingPlan:
+def _baseline(trials: Trials, config: Config, paradigm: Paradigm | None) -> TrainingPlan:
     """The classical decoder that is usual for this kind of data, at its defaults."""
-    kind, norm = "rhythms", NormSettings()
+    kind, norm = "rhythms", NormSettings(method="zscore")
     if config.norm.scope in ("subject", "session"):
         norm = config.norm
     if trials.feature_names is not None:
         kind = "features"
+    elif paradigm == "evoked":
+        is_coded = trials.frequencies or len(trials.classes) > _MOST_EVOKED_CLASSES
+        kind = "phase-coded" if is_coded else "evoked"
     elif trials.frequencies:
         kind = "flicker" if len(trials.frequencies) == len(trials.classes) else "flicker and rest"
     name = registry.baseline_for(kind)
     spec = registry.lookup(name)
     reads = RAW if kind == "features" else (trials.frequencies and spec.ssvep_features) or RAW
     return TrainingPlan(
-        NormSettings("none") if kind == "flicker" else norm,
+        NormSettings("none", "zscore") if kind == "flicker" else norm,
         FeatureSettings(reads),
         BalanceSettings("weights" if spec.takes_class_weights() else "none"),
         ModelSettings(name),

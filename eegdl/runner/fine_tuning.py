@@ -61,6 +61,11 @@ def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
                     "which fine-tuning must keep."
                 )
             setattr(section, key, value)
+    if plan.partner is not None:
+        own = asdict(plan.partner.model)
+        config.if_evoked = {f"model.args.{name}": each for name, each in own.pop("args").items()}
+        config.if_evoked |= {f"model.{key}": own[key] for key in ("crop", "crops", "ensemble")}
+        config.if_evoked |= {"model.name": own["name"]} if own["name"] != plan.model.name else {}
     return config
 
 

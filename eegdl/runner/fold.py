@@ -18,6 +18,7 @@ from torch import nn
 
 from eegdl.arrays import Array
 from eegdl.checkpoint.format import Checkpoint
+from eegdl.config.paradigms import under, whole_plan
 from eegdl.config.schema import Config
 from eegdl.evaluation.splitting.folds import Fold
 from eegdl.models import registry
@@ -34,6 +35,7 @@ from eegdl.training.fits import Fit, Watch, devices_of
 from eegdl.training.fitting import data_module, fit_all
 from eegdl.training.inference import probabilities
 from eegdl.training.logs import FOLDER, writes_logs
+from eegdl.training.paradigm import Paradigm, find_paradigm
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import start_from
 from eegdl.transforms.cleaning.eyes import EyeRemoval
@@ -116,6 +118,7 @@ class _Untrained:
     pretrained: Checkpoint | None
     eyes: EyeRemoval | None
     search: Search | None
+    paradigm: Paradigm | None
 
     @classmethod
     def of(cls, prepared: Prepared, task: FoldTask) -> Self:
@@ -124,9 +127,13 @@ class _Untrained:
             prepared = prepared.with_labels(task.labels)
         if config.data.eyes:
             prepared, fold, eyes = without_eyes(prepared, fold, task.seed)
+        found = _paradigm(prepared, fold, task)
+        if found is not None and (config.if_evoked or config.model.paradigm != "auto"):
+            config = under(config, found)
+        task = replace(task, config=config)
         pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
         fit_of = partial(_fit_of, pretrained, config.transfer.layers == "head")
-        plan = config.plan()
+        plan = whole_plan(config)
         if config.tune.space:
             from eegdl.runner.tuning import tune
 
@@ -136,7 +143,7 @@ class _Untrained:
                 inner, config, lambda *each: fit_all([fit_of(*each)])[0], task.seed, task.journal
             )
         fit = fit_of(data_module(prepared.trials, fold, plan, task.seed), plan, task.seed)
-        return cls(task, prepared, replace(fit, watch=task.watch), pretrained, eyes, search)
+        return cls(task, prepared, replace(fit, watch=task.watch), pretrained, eyes, search, found)
 
     def result(self, network: nn.Module, history: History, seconds: float) -> FoldResult:
         task, config, data, plan = self.task, self.task.config, self.fit.data, self.fit.plan
@@ -144,7 +151,7 @@ class _Untrained:
         result.seconds, result.history, result.tuning = seconds, history, self.search
         if self.eyes is not None and self.eyes.does_nothing:
             result.notes.append("ICA found no eye component, so nothing was removed.")
-        result.device = device_facts(plan)
+        result.device, result.paradigm = device_facts(plan), self.paradigm
         if task.whole:
             checkpoint = checkpoint_of(self.prepared, data, plan, network, self.pretrained)
             checkpoint.eyes = self.eyes
@@ -152,10 +159,22 @@ class _Untrained:
             if task.explains:
                 result = explained(result, checkpoint, data, config, task.seed, may_fail=True)
             if config.evaluate.controls and len(data.fold.test):
-                result.controls, notes = run_controls(self.prepared, data.fold, config, task.seed)
+                result.controls, notes = run_controls(
+                    self.prepared, data.fold, config, task.seed, self.paradigm
+                )
                 result.notes += notes
         result.files |= _remote_logs(task)
         return result
+
+
+def _paradigm(prepared: Prepared, fold: Fold, task: FoldTask) -> Paradigm | None:
+    """None for ready-made features, and where neither the fit nor a report would use it."""
+    asked = task.config.model.paradigm
+    if asked != "auto":
+        return asked
+    if prepared.trials.feature_names is not None or not (task.whole or task.config.if_evoked):
+        return None
+    return find_paradigm(prepared.trials, fold.train)
 
 
 def _fit_of(

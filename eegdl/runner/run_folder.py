@@ -197,5 +197,5 @@ def _decisive(config: Config) -> dict[str, Any]:
     del sections["data"]["path"]
     if not (config.explain.methods or config.explain.middle or config.explain.counterfactuals):
         sections["explain"]["max_trials"] = None
-    flat = {key: sections.pop(key) for key in ("seed", "trainer")}
+    flat = {key: sections.pop(key) for key in ("seed", "trainer", "if_evoked")}
     return flat | {f"{name}.{key}": v for name, keys in sections.items() for key, v in keys.items()}

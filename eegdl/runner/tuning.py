@@ -16,6 +16,7 @@ from torch import nn
 from eegdl.arguments import check_count
 from eegdl.config.checks import checked_model
 from eegdl.config.layers import build_config
+from eegdl.config.paradigms import whole_plan
 from eegdl.config.schema import Config
 from eegdl.errors import InputError
 from eegdl.evaluation.cautions import check_scaling
@@ -94,7 +95,7 @@ def tune(
 
     def objective(trial: optuna.Trial) -> float:
         params = {key: suggest(trial, key, each) for key, each in space.items()}
-        plan, scores = build_config(as_settings(params), base=config).plan(), []
+        plan, scores = whole_plan(build_config(as_settings(params), base=config)), []
         for step, fold in enumerate(folds):
             try:
                 data = data_module(side.trials, fold, plan, seed)
@@ -142,7 +143,7 @@ def tune(
             for each in finished
         ],
     }
-    return build_config(record["best"], base=config).plan(), record
+    return whole_plan(build_config(record["best"], base=config)), record
 
 
 def _finished(study: optuna.Study) -> list[optuna.trial.FrozenTrial]:

@@ -23,6 +23,7 @@ from eegdl.training.logs import for_one_fit, writes_logs
 from eegdl.training.modules import Autoencoder, Classifier
 from eegdl.training.process_state import seeded
 from eegdl.training.resuming import SavedFit, SaveEpochs
+from eegdl.training.settings import TrainingPlan
 from eegdl.training.trainers import make_trainer
 
 
@@ -32,7 +33,7 @@ def train_alone(fit: Fit) -> tuple[list[nn.Module], History]:
     # Oversampling draws from the first member's seed.
     data.setup()
     networks, histories = [], []
-    for member in range(fit.n_members):
+    for member in range(len(fit.plan.members())):
         data.seed = fit.seed + member
         with seeded(fit.seed + member, gpus):
             network = fit.untrained(member)
@@ -49,12 +50,12 @@ def train_alone(fit: Fit) -> tuple[list[nn.Module], History]:
 
 
 def _train(network: nn.Module, fit: Fit, member: int, saved: SavedFit | None) -> History:
-    data, plan, watch = fit.data, fit.plan, fit.watch
+    data, plan, watch = fit.data, fit.plan.members()[member], fit.watch
     X, y = data.inputs("train")
     if isinstance(network, EstimatorModule):
         network.estimator.fit(np.asarray(X), y)
         return []
-    module = _module(network, fit)
+    module = _module(network, fit, plan)
     module.logs_training = writes_logs(plan.trainer)
     callbacks: list[pl.Callback] = []
     if plan.optim.patience:
@@ -74,8 +75,8 @@ def _train(network: nn.Module, fit: Fit, member: int, saved: SavedFit | None) ->
         return json.loads(history.read_text()) if history.exists() else []
 
 
-def _module(network: nn.Module, fit: Fit) -> Autoencoder | Classifier:
-    data, plan = fit.data, fit.plan
+def _module(network: nn.Module, fit: Fit, plan: TrainingPlan) -> Autoencoder | Classifier:
+    data = fit.data
     settings, classes = plan.optim.of_module(), data.trials.classes
     if isinstance(network, BetaVAE):
         return Autoencoder(network, **settings)

@@ -6,9 +6,15 @@ from eegdl.arguments import check_count
 from eegdl.errors import InputError
 from eegdl.models import registry
 from eegdl.models.estimator_module import EstimatorModule
-from eegdl.models.wrappers import Cropped
+from eegdl.models.wrappers import Cropped, Ensemble
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.pipeline import InputPipeline
+
+
+def assemble_all(plan: TrainingPlan, pipeline: InputPipeline) -> nn.Module:
+    """The whole untrained model."""
+    members = [assemble(each, pipeline) for each in plan.members()]
+    return members[0] if len(members) == 1 else Ensemble(members)
 
 
 def assemble(plan: TrainingPlan, pipeline: InputPipeline, seed: int = 0) -> nn.Module:

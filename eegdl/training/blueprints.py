@@ -14,7 +14,7 @@ from torch import nn
 from eegdl.errors import InputError
 from eegdl.models import registry
 from eegdl.models.wrappers import Cropped, Ensemble
-from eegdl.training.assembly import assemble
+from eegdl.training.assembly import assemble_all
 from eegdl.training.augmentation import Augmentation
 from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
@@ -76,14 +76,14 @@ def _from_decoder(content: dict[str, Any], source: object) -> dict[str, Any]:
     pipeline = _unfitted(stored)
     layout = pipeline.layout
     with seeded(0):
-        members = [assemble(plan, pipeline) for _ in range(plan.model.ensemble or 1)]
+        network = assemble_all(plan, pipeline)
     optim = plan.optim
     augment = Augmentation(optim.augment or {}, pipeline.axes.rows, layout.classes)
     return {
         "pytorch-lightning_version": pl.__version__,
         "state_dict": {f"network.{name}": value for name, value in content["state_dict"].items()},
         "hyper_parameters": {
-            "network": blueprint_of(members[0] if len(members) == 1 else Ensemble(members)),
+            "network": blueprint_of(network),
             "n_classes": len(layout.classes),
             **optim.of_module(),
             "augment": augmentation_state(augment),

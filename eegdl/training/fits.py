@@ -41,13 +41,9 @@ class Fit:
     start: Start | None = None
     watch: Watch = field(default_factory=Watch)
 
-    @property
-    def n_members(self) -> int:
-        return self.plan.model.ensemble or 1
-
     def untrained(self, member: int) -> nn.Module:
         """Draws from torch's generator, which the caller seeds."""
-        network = assemble(self.plan, self.data.pipeline, self.seed + member)
+        network = assemble(self.plan.members()[member], self.data.pipeline, self.seed + member)
         if self.start is not None:
             self.start(network, member)
         return network

@@ -23,7 +23,7 @@ def data_module(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> EE
         trials,
         fold,
         scope=plan.norm.scope,
-        method=plan.norm.method,
+        method=str(plan.norm.method),
         features=str(plan.features.kind),
         feature_args=plan.features.args,
         oversampling=None if balance.method in ("none", "weights") else balance.method,

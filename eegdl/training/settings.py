@@ -27,10 +27,11 @@ class NormSettings:
         scope: Whose statistics scale a trial. With subject or session, one that has no training
             trials is scaled by its own unlabelled trials, and the results say so.
         method: Z-score, minimum and maximum, Euclidean alignment, or median and MAD with clipping.
+            By default robust for a network on evoked responses, and otherwise zscore.
     """
 
     scope: Literal["train", "subject", "session", "trial", "none"] = "train"
-    method: Literal["zscore", "minmax", "euclidean", "robust"] = "zscore"
+    method: Literal["zscore", "minmax", "euclidean", "robust"] | None = None
 
 
 @dataclass
@@ -52,7 +53,7 @@ class BalanceSettings:
 
     Attributes:
         method: none, weights, smote, borderline-smote, adasyn, svm-smote or kmeans-smote. auto is
-            weights for groups of people of unequal size, and otherwise none.
+            weights where classes, or groups of people, are unequal, and otherwise none.
         args: Arguments of the oversampler.
     """
 
@@ -71,6 +72,8 @@ class ModelSettings:
         crop: Seconds in the random crops that a network trains on; 0 for whole trials.
         crops: How many evenly spaced crops a prediction averages.
         ensemble: How many networks are trained, from different seeds, and averaged.
+        paradigm: Whether classes differ in rhythms (induced), in waveforms locked to the event
+            (evoked), or in both. It sets a network's defaults. auto asks each training side.
     """
 
     name: str | None = None
@@ -78,6 +81,7 @@ class ModelSettings:
     crop: float | None = None
     crops: int | None = None
     ensemble: int | None = None
+    paradigm: Literal["auto", "induced", "evoked", "both"] = "auto"
 
 
 @dataclass
@@ -116,7 +120,10 @@ class OptimSettings:
 
 @dataclass
 class TrainingPlan:
-    """All that is needed to fit a decoder, with every default filled in."""
+    """All that is needed to fit a decoder, with every default filled in.
+
+    ``partner`` is the plan of further networks, on the same inputs, that are averaged with these.
+    """
 
     norm: NormSettings
     features: FeatureSettings
@@ -124,11 +131,17 @@ class TrainingPlan:
     model: ModelSettings
     optim: OptimSettings
     trainer: dict[str, Any]
+    partner: "TrainingPlan | None" = None
+
+    def members(self) -> list["TrainingPlan"]:
+        """The plan of each network that the decoder averages."""
+        own = [replace(self, partner=None)] * (self.model.ensemble or 1)
+        return own + (self.partner.members() if self.partner else [])
 
     def storable(self) -> "TrainingPlan":
         """Without loggers and callbacks, which no checkpoint can hold."""
         kept = {k: v for k, v in self.trainer.items() if k not in ("logger", "callbacks")}
-        return replace(self, trainer=kept)
+        return replace(self, trainer=kept, partner=self.partner and self.partner.storable())
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "TrainingPlan":
@@ -136,7 +149,9 @@ class TrainingPlan:
             NormSettings(**state["norm"]),
             FeatureSettings(**state["features"]),
             BalanceSettings(**state["balance"]),
-            ModelSettings(**state["model"]),
+            # Format 1 had only the recipes for rhythms.
+            ModelSettings(**{"paradigm": "induced", **state["model"]}),
             OptimSettings(**state["optim"]),
             state["trainer"],
+            cls.from_state(state["partner"]) if state.get("partner") else None,
         )

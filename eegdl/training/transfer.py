@@ -23,12 +23,12 @@ def offer_other_classes(network: nn.Module, plan: TrainingPlan, pipeline: InputP
     setattr(network, _REBUILD, partial(_with_classes, plan, pipeline))
 
 
-def _with_classes(plan: TrainingPlan, pipeline: InputPipeline, more: int) -> nn.Module:
+def _with_classes(plan: TrainingPlan, pipeline: InputPipeline, member: int, more: int) -> nn.Module:
     pipeline, classes = copy.copy(pipeline), pipeline.layout.classes
     added = tuple(f"{classes[-1]} {i}" for i in range(more))
     pipeline.layout = replace(pipeline.layout, classes=(*classes, *added))
     with seeded(0):
-        return assemble(plan, pipeline)
+        return assemble(plan.members()[member], pipeline)
 
 
 def start_from(
@@ -37,7 +37,7 @@ def start_from(
     """Load ``pretrained``'s weights. For other classes, the layers that they size stay fresh."""
     source = pretrained.members[member] if isinstance(pretrained, Ensemble) else pretrained
     state, fresh = source.state_dict(), network.state_dict()
-    heads = _heads(pretrained, network) if head_only or not same_classes else set()
+    heads = _heads(pretrained, network, member) if head_only or not same_classes else set()
     if not same_classes:
         state = {key: value for key, value in state.items() if _layer(key) not in heads}
         # A network may have a layer for each class, and so more or fewer than before.
@@ -53,12 +53,12 @@ def start_from(
             weight.requires_grad_(weight.requires_grad and _layer(key) in heads)
 
 
-def _heads(pretrained: nn.Module, network: nn.Module) -> set[str]:
+def _heads(pretrained: nn.Module, network: nn.Module, member: int) -> set[str]:
     """The names of the layers that the classes size; failing that, of the last one."""
     found: set[str] = set()
     # Some networks take only one number of classes.
     with suppress(Exception):
-        own, other = (getattr(pretrained, _REBUILD)(more).state_dict() for more in (0, 1))
+        own, other = (getattr(pretrained, _REBUILD)(member, more).state_dict() for more in (0, 1))
         found = {_layer(k) for k in other if k not in own or own[k].shape != other[k].shape}
         # Of numbered layers, one for each class, the new one gives away the others.
         lists = {_unnumbered(_layer(key)) for key in other if key not in own}

@@ -15,7 +15,7 @@ from eegdl.arrays import Array
 from eegdl.data.axes import Axes
 from eegdl.explain.attribution.model import FrozenModel, Margin
 from eegdl.explain.components import CELL, Components
-from eegdl.models.wrappers import Cropped, has_gradients
+from eegdl.models.wrappers import Cropped, Ensemble, has_gradients
 
 _NOISE_TRIALS = 32
 # Keeps a stretch that the network hardly reads from being blown up.
@@ -25,13 +25,16 @@ _LEAST = 0.1
 def sample_exposure(model: FrozenModel) -> Array:
     """(times,) with a mean of 1. It is flat for a model that reads whole trials."""
     n_times = model.zero.shape[-1]
-    total = np.zeros(n_times)
-    for cropped in model.network.modules():
-        if isinstance(cropped, Cropped):
+    network = model.network
+    members = network.members if isinstance(network, Ensemble) else [network]
+    total = np.zeros((len(members), n_times))
+    for own, member in zip(total, members, strict=True):
+        for cropped in (each for each in member.modules() if isinstance(each, Cropped)):
             within = _within_a_crop(cropped, model.zero)
             for start in cropped.starts(n_times):
-                total[start : start + cropped.length] += within
-    return total / total.mean() if total.any() else np.ones(n_times)
+                own[start : start + cropped.length] += within
+        own[:] = own / own.mean() if own.any() else 1
+    return np.asarray(total.mean(0))
 
 
 def part_exposure(samples: Array, axes: Axes, units: Mapping[str, Components]) -> dict[str, Array]:

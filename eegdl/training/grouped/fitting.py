@@ -22,6 +22,7 @@ from eegdl.training.grouped.limits import Load, crop_length, load_of, split_even
 from eegdl.training.grouped.module import GroupClassifier
 from eegdl.training.process_state import seeded
 from eegdl.training.resuming import SavedFit, SaveEpochs
+from eegdl.training.settings import TrainingPlan
 from eegdl.training.trainers import make_trainer
 
 
@@ -31,6 +32,7 @@ class Member:
 
     fit: Fit
     number: int
+    plan: TrainingPlan
     network: nn.Module
     load: Load
     history: History = field(default_factory=list)
@@ -46,23 +48,23 @@ class Member:
             np.array(fit.class_weights() or [1.0] * len(data.trials.classes)),
             self.load.n_batches,
             data.shape[1] - self.length + 1,
-            Augmentation(fit.plan.optim.augment or {}).strengths,
+            Augmentation(self.plan.optim.augment or {}).strengths,
             fit.seed + self.number,
         )
 
 
 def members_of(fit: Fit) -> list[Member]:
     """The untrained networks of a fit, or none if it cannot be part of a group."""
-    if not registry.lookup(str(fit.plan.model.name)).stacks:
+    if not all(registry.lookup(str(plan.model.name)).stacks for plan in fit.plan.members()):
         return []
     data, members = fit.data, []
-    for number in range(fit.n_members):
+    for number, plan in enumerate(fit.plan.members()):
         with seeded(fit.seed + number):
             network = fit.untrained(number)
         sizes = len(data.inputs("train")[1]), len(data.fold.validation)
-        if (load := load_of(fit.plan, network, data.shape, *sizes)) is None:
+        if (load := load_of(plan, network, data.shape, *sizes)) is None:
             return []
-        members.append(Member(fit, number, network, load))
+        members.append(Member(fit, number, plan, network, load))
     return members
 
 
@@ -86,8 +88,9 @@ def _stacks(members: Sequence[Member]) -> list[Sequence[Member]]:
     alike: dict[str, list[Member]] = defaultdict(list)
     # In order of size, so that little of a stack's batch is padding.
     for member in sorted(members, key=lambda member: member.load.values_a_step):
-        fit = member.fit
-        alike[repr((fit.plan, fit.data.pipeline.layout, member.load.n_batches))].append(member)
+        alike[repr((member.plan, member.fit.data.pipeline.layout, member.load.n_batches))].append(
+            member
+        )
     return [
         part
         for each in alike.values()
@@ -102,7 +105,7 @@ def _train(joined: Stack, members: Sequence[Member], saved: SavedFit | None) -> 
         if fit.watch.on_epoch is not None and (index == 0 or members[index - 1].fit is not fit):
             fit.watch.on_epoch({**record, "member": number} if number else record)
 
-    plan = members[0].fit.plan
+    plan = members[0].plan
     module = GroupClassifier(
         joined,
         [member.fit.data.inputs("train")[0] for member in members],
