@@ -13,7 +13,7 @@ from eegdl.results.study import Prepared
 from eegdl.training.datamodule import EEGDataModule
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.normalisation import Normaliser
-from eegdl.transforms.ranges import UsualRange
+from eegdl.transforms.ranges import UsualRange, band_powers
 from eegdl.transforms.reference import Reference
 from eegdl.transforms.source import Source, typical_amplitude
 
@@ -55,5 +55,8 @@ def _with_training_side(prepared: Prepared, train: Array, normaliser: Normaliser
         if not group or group in normaliser.groups:
             own = np.intersect1d(rows, train)
             ranges.append(UsualRange.of(trials.X, own if len(own) else rows, group))
-    amplitude = typical_amplitude(trials.X[spaced(train, 256)])
-    return replace(source, amplitude=amplitude, ranges=tuple(ranges))
+    sample = trials.X[spaced(train, 256)]
+    spectrum = tuple(band_powers(sample, trials.sfreq).tolist())
+    return replace(
+        source, amplitude=typical_amplitude(sample), spectrum=spectrum, ranges=tuple(ranges)
+    )

@@ -69,7 +69,7 @@ def _shows(X: Array, sfreq: float, shared: tuple[float, float], source: Source) 
     old, new = np.array(source.spectrum), band_powers(X, sfreq)
     lows, highs = EDGES[:-1], EDGES[1:]
     top = min(source.top, sfreq / 2)
-    read = (old > 0) & (new > 0) & (highs > (source.band[0] or 0)) & (lows < top)
+    read = (old > 0) & (new > 0) & (lows >= (source.band[0] or 0)) & (highs <= top)
     agreed = read & (lows >= shared[0]) & (highs <= shared[1])
     disputed = read & ((highs <= shared[0]) | (lows >= shared[1]))
     if not (agreed.any() and disputed.any()):

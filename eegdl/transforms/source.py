@@ -10,7 +10,7 @@ from eegdl.data.load_request import Trained
 from eegdl.data.provenance import Cut
 from eegdl.data.trials import FileLayout, Trials
 from eegdl.transforms.preprocessing import Preprocessor
-from eegdl.transforms.ranges import UsualRange, band_powers, dead_in
+from eegdl.transforms.ranges import UsualRange, dead_in
 
 _MOST_TRIALS = 256
 # Of a channel's deviation: what rounding leaves of a baseline that was subtracted.
@@ -31,7 +31,7 @@ class Source:
     classes, label_type : the classes as text, and the type that they were given in.
     cut, cues, lowest_rate, remarks : as in ``Provenance``.
     passbands : the different ones that the training files stated.
-    spectrum : their ``band_powers``, which tell whether a header's filters were applied.
+    spectrum : the preprocessed trials' ``band_powers``, to tell if stated filters were applied.
     rereferenced : as in ``Provenance``; None if not known, or if the decoder has a reference.
     baseline : as in ``Provenance``; None if not known, or if preprocessing undoes it.
     dead : the channels that held nothing in training, as a reference electrode may.
@@ -86,9 +86,6 @@ class Source:
             lowest_rate=known.lowest_rate,
             remarks=known.remarks,
             passbands=tuple(sorted({tuple(each) for each in known.passbands.values()})),
-            spectrum=()
-            if trials.feature_names
-            else tuple(band_powers(sample, trials.sfreq).tolist()),
             rereferenced=None if steps.reference else known.rereferenced,
             baseline=None if band[0] or steps.baseline else _baseline_of(trials, sample),
             dead=tuple(name for name, dead in zip(trials.ch_names, is_dead, strict=True) if dead),
