@@ -83,6 +83,8 @@ _MODELS: dict[str, ModelSpec] = {
     "fbcca": _on_signals("classical.fbcca:FBCCA", baseline_for=("flicker",)),
     "csp-lda": _on_signals("classical.csp_lda:CspLda"),
     "riemann": _on_signals("classical.riemann:Riemann", baseline_for=("rhythms",)),
+    "xdawn": _on_signals("classical.xdawn:Xdawn", baseline_for=("evoked",)),
+    "trca": _on_signals("classical.trca:TRCA", baseline_for=("phase-coded",)),
     "ws-aiec": ModelSpec(
         "wsaiec.ensemble:WsAiec",
         kind="estimator",

@@ -37,6 +37,8 @@ KINDS = {
     "fbcca": {"norm.scope": "trial"},
     "csp-lda": {"data.baseline": [0, 0.2], "norm.method": "robust"},
     "riemann": {"data": {"reference": "average", "eyes": "ica", "eog": "O1"}},
+    "xdawn": {},
+    "trca": {},
     "knn": {},
     "svm": {"features.kind": "csp"},
     "ws-aiec": {"model.args": {"members": ["nb", "dt", "lda", "svm-rbf"], "folds": 2}},

@@ -1,5 +1,7 @@
 """What every registered model must do."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import torch
@@ -17,20 +19,28 @@ from eegdl.runner.outputs import all_metrics
 
 GRID = np.ravel(SENSORIMOTOR_GRID).tolist()
 SMALLER = {"podnet": {"n_filters": 16}, "eegnet3d": {"F1": 4}, "ws-aiec": {"members": "paper"}}
+PHASE_LOCKED = ("xdawn", "trca")
 
 
-@pytest.fixture(scope="module")
-def flicker():
+@cache
+def flickering(locked):
     """Three frequencies with a source each, so that spectral and spatial decoders both learn."""
     trials = simulate_ssvep(1, 2, 48, frequencies=[8, 11, 15], sfreq=64, channels=GRID, shift=0)
     rng, times = np.random.default_rng(0), np.arange(128) / 64
     for x, label in zip(trials.X, trials.y, strict=True):
-        x[7 + 3 * label] += 25 * np.sin(2 * np.pi * (8, 11, 15)[label] * times + rng.uniform(0, 7))
+        phase = 0 if locked else rng.uniform(0, 7)
+        x[7 + 3 * label] += 25 * np.sin(2 * np.pi * (8, 11, 15)[label] * times + phase)
     return trials
 
 
+@pytest.fixture
+def flicker():
+    return flickering(False)
+
+
 @pytest.mark.parametrize("name", eegdl.models.names())
-def test_learns_reloads_and_is_explained(name, flicker):
+def test_learns_reloads_and_is_explained(name):
+    flicker = flickering(name in PHASE_LOCKED)
     settings = {
         "model.name": name,
         "model.args": SMALLER.get(name, {}),
