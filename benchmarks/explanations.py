@@ -24,6 +24,7 @@ MODELS: dict[str, dict[str, Any]] = {
         "model.args": {"grid": GRID, "F1": 6},
         "trainer.max_epochs": 80,
     },
+    "powernet": {"explain.methods": _FOR_NETWORKS},
     "riemann": {},
 }
 _COMMON = {

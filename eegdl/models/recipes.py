@@ -101,6 +101,18 @@ def eegnet3d(task: Task) -> Recipe:
     )
 
 
+def powernet(task: Task) -> Recipe:
+    """It cannot read timing, so evoked responses change nothing."""
+    usual = convolutional(replace(task, evoked=False))
+    if task.ssvep:
+        # A flicker needs narrow filters.
+        args = {"kernel_length": max(round(min(task.sfreq, task.sfreq * usual.crop / 2)), 1)}
+        return replace(usual, args=args, epochs=_epochs(task, 100, fewest=20), lr=1e-2)
+    # So wide a range of gains teaches it to compare filters, whose level varies from day to day.
+    augment = {"superpose": 1.0, "gain": 0.8}
+    return replace(usual, epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment)
+
+
 def dense(task: Task) -> Recipe:
     return Recipe(epochs=_epochs(task, 100, fewest=20), lr=3e-3)
 

@@ -13,7 +13,7 @@ from eegdl.models import recipes
 from eegdl.models.from_braindecode import PREFIX, braindecode_factory
 from eegdl.models.recipes import Recipe, Task
 
-_OF_COVARIANCE = ("classical.riemann:Riemann", "classical.csp_lda:CspLda")
+_OF_COVARIANCE = ("classical.riemann:Riemann", "classical.csp_lda:CspLda", "powernet:PowerNet")
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ _MODELS: dict[str, ModelSpec] = {
         for_some_channels={"allow_missing": True},
         stacks=True,
     ),
+    "powernet": ModelSpec("powernet:PowerNet", recipes.powernet, signals_only=True, stacks=True),
     "deep-scu": ModelSpec("deep_scu:DeepSCU"),
     "podnet": ModelSpec("podnet:PodNet"),
     "mlp": _on_features("mlp:MLP", stacks=True),

@@ -20,6 +20,7 @@ CASES = [
     ("eegnet", 2, 64, {"kernel_length": 1, "depthwise_kernel_length": 3, "spatial_dropout": True}),
     ("eegnet3d", 21, 101, {"F1": 3, "kernel_length": 20}),
     ("eegnet3d", 20, 50, {"F1": 2, "D": 2, "ch_names": GRID[:0:-1], "allow_missing": True}),
+    ("powernet", 5, 70, {"n_filters": 6}),
     ("mlp", 4, 5, {"hidden": [7, 6], "activation": "elu"}),
     ("vaf", 4, 5, {"hidden": [7, 6]}),
 ]

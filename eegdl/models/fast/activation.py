@@ -121,7 +121,9 @@ def norm_elu_pool(
 
 
 @torch.no_grad()
-def track(norm: nn.BatchNorm2d, mean: Tensor, variance: Tensor, count: int | Tensor) -> None:
+def track(
+    norm: nn.BatchNorm1d | nn.BatchNorm2d, mean: Tensor, variance: Tensor, count: int | Tensor
+) -> None:
     """Update running statistics as ``norm`` would have on ``count`` values a row.
 
     In a stack of networks, ``count`` is (members, 1).

@@ -7,15 +7,18 @@ from torch import nn
 from eegdl.models.eegnet import EEGNet
 from eegdl.models.eegnet3d import EEGNet3D
 from eegdl.models.mlp import MLP
+from eegdl.models.powernet import PowerNet
 from eegdl.models.stacked.base import Stack
 from eegdl.models.stacked.convolutional import ConvolutionalStack
 from eegdl.models.stacked.dense import DenseStack
+from eegdl.models.stacked.power import PowerStack
 from eegdl.models.vaf import VAFNet
 
 # By exact type, since a subclass may compute something else.
 _STACKS: dict[type[nn.Module], type[Stack]] = {
     EEGNet: ConvolutionalStack,
     EEGNet3D: ConvolutionalStack,
+    PowerNet: PowerStack,
     MLP: DenseStack,
     VAFNet: DenseStack,
 }

@@ -72,4 +72,7 @@ class Stack(nn.Module):
 
 def _by_row(network: nn.Module) -> Iterator[Tensor]:
     yield from network.parameters()
-    yield from (value for name, value in network.named_buffers() if "running_" in name)
+    stored = network.state_dict().keys()
+    yield from (
+        v for name, v in network.named_buffers() if name in stored and v.is_floating_point()
+    )

@@ -13,7 +13,7 @@ from eegdl.models.stacked.base import Stack, StackedInput
 from eegdl.models.stacked.blocks import Activation, FilterThenMix, MixThenFilter
 
 # Beyond this, the single network's FFT is less work than matrix products.
-_LONGEST_KERNEL = 300
+LONGEST_KERNEL = 300
 
 
 class ConvolutionalStack(Stack):
@@ -21,7 +21,7 @@ class ConvolutionalStack(Stack):
 
     @staticmethod
     def suits(network: nn.Module) -> bool:
-        return cast(FastNetwork, network).front.kernels.shape[1] <= _LONGEST_KERNEL
+        return cast(FastNetwork, network).front.kernels.shape[1] <= LONGEST_KERNEL
 
     @staticmethod
     def size(network: nn.Module, n_chans: int, n_times: int) -> int:

@@ -8,12 +8,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import torch
 from torch import nn
 
+from eegdl.arrays import spaced
 from eegdl.models import registry
+from eegdl.models.powernet import TRIALS_FOR_WHITENING
 from eegdl.models.stacked import stack
 from eegdl.models.stacked.base import Stack
-from eegdl.models.wrappers import plain_networks
+from eegdl.models.wrappers import call_hook, plain_networks
 from eegdl.training.augmentation import Augmentation
 from eegdl.training.base_module import History, Record
 from eegdl.training.fits import Fit
@@ -64,6 +67,11 @@ def members_of(fit: Fit) -> list[Member]:
         sizes = len(data.inputs("train")[1]), len(data.fold.validation)
         if (load := load_of(plan, network, data.shape, *sizes)) is None:
             return []
+        if hasattr(plain := plain_networks(network)[0], "before_fit"):
+            rows = spaced(np.arange(sizes[0]), TRIALS_FOR_WHITENING)
+            call_hook(
+                plain, "before_fit", *(torch.tensor(each[rows]) for each in data.inputs("train"))
+            )
         members.append(Member(fit, number, plan, network, load))
     return members
 

@@ -50,6 +50,9 @@ class GroupClassifier(BaseModule):
     def train_dataloader(self) -> range:
         return range(self.epochs_a_round * self.n_batches)
 
+    def on_fit_start(self) -> None:
+        """Each member has seen its own training set before it was stacked."""
+
     def on_train_start(self) -> None:
         self.network.train()
         dtype = next(self.parameters()).dtype
