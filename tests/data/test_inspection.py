@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 import yaml
@@ -76,3 +77,62 @@ def test_what_looks_wrong_is_said(tmp_path):
 def test_names_carry_no_control_codes_to_the_terminal(tmp_path):
     take().raw("\x1b[2J{}").rename_channels({"C3": "\x1b[31m"}).save(tmp_path / "a_raw.fif")
     assert "\x1b" not in inspect_path(tmp_path).as_text()
+
+
+def flashes(step, shares=(5, 1), n_selections=8):
+    """(onset, code) of a speller's flashes, ten rounds a selection, and each selection's span."""
+    rng, events, spans = np.random.default_rng(0), [], []
+    one_round = np.repeat([f"S{i}" for i in range(len(shares))], shares)
+    for _ in range(n_selections):
+        codes = np.concatenate([rng.permutation(one_round) for _ in range(10)])
+        onsets = (spans[-1][1] if spans else 0) + 4 + step * np.arange(len(codes))
+        events += zip(onsets, codes, strict=True)
+        spans.append((onsets[0], onsets[-1]))
+    return events, spans
+
+
+def starter_for(events, path):
+    onsets, codes = zip(*sorted(events), strict=True)
+    signal = np.random.default_rng(0).normal(0, 1e-5, (2, round(200 * (onsets[-1] + 5))))
+    raw = mne.io.RawArray(signal, mne.create_info(["Cz", "Pz"], 200, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(onsets, 0, codes)).save(path / "a_raw.fif", verbose="error")
+    inspection = inspect_path(path)
+    return printed_config(inspection)["data"], " ".join(inspection.outcome)
+
+
+OTHER_MARKS = {
+    "none": lambda events, spans: [],
+    "pauses": lambda events, spans: [
+        mark for first, last in spans for mark in ((first - 1, "begin"), (last + 1, "end"))
+    ],
+    "ends": lambda events, spans: [(onset + 0.075, "off") for onset, _ in events],
+    "presses": lambda events, spans: [(t + 0.37, "key") for t, code in events if code == "S1"],
+    "rows": lambda events, spans: [(t, f"row{i % 12}") for i, (t, _) in enumerate(events)],
+}
+
+
+@pytest.mark.parametrize(
+    ("step", "shares", "marks"),
+    [(0.15, (5, 1), marks) for marks in OTHER_MARKS]
+    + [(0.6, (8, 1, 1), "pauses"), (0.15, (19, 1), "ends"), (0.2, (1,) * 12, "pauses")],
+)
+def test_a_stream_of_flashes_is_cut_for_an_evoked_response(tmp_path, step, shares, marks):
+    events, spans = flashes(step, shares, 3)
+    data, said = starter_for(events + OTHER_MARKS[marks](events, spans), tmp_path)
+    assert list(data["classes"]) == [f"S{i}" for i in range(len(shares))]
+    assert (data["tmin"], data["tmax"], data["band"], data["resample"]) == (0, 0.8, [1, 30], 128)
+    assert f"gives {len(events)} trials" in said and f"about {step} s apart" in said
+
+
+@pytest.mark.parametrize("marks", ["pulses", "fixation", "states"])
+def test_other_dense_marks_are_no_stream(tmp_path, marks):
+    sides = np.random.default_rng(0).permutation(["left", "right"] * 10)
+    cues = [(2 + 4.13 * i, side) for i, side in enumerate(sides)]
+    events = {
+        "pulses": cues + [(t, "sync") for t in np.arange(0, 85, 0.5)],
+        "fixation": cues + [(t - 0.5, "cross") for t, _ in cues],
+        "states": [(t, ("left", "right")[int(t // 20) % 2]) for t in np.arange(0, 80, 0.5)],
+    }
+    data, said = starter_for(events[marks], tmp_path)
+    assert (list(data["classes"]), data["band"]) == (["left", "right"], [1, 40])
+    assert "evoked" not in said

@@ -17,7 +17,11 @@ from eegdl.data.readers.source import Source
 from eegdl.data.settings import DataSettings
 from eegdl.errors import InputError, check_choice, unknown
 
-SIMULATORS = {"simulated-mi": "simulate_mi", "simulated-ssvep": "simulate_ssvep"}
+SIMULATORS = {
+    "simulated-mi": "simulate_mi",
+    "simulated-p300": "simulate_p300",
+    "simulated-ssvep": "simulate_ssvep",
+}
 
 
 @dataclass(frozen=True)

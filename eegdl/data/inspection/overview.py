@@ -140,7 +140,7 @@ def inspect_path(path: str | Path, settings: DataSettings | None = None) -> Insp
             "These look like PhysioNet's motor imagery files, where T1 and T2 mean other movements "
             "in other runs. The configs physionet-left-right and physionet-fists-feet allow for it."
         )
-    config = starter_config(root.absolute(), files, name)
+    config, remarks = starter_config(root.absolute(), files, name)
     blank = DataSettings()
     config["data"] |= {
         k: v for k, v in vars(given).items() if v != getattr(blank, k) and k != "path"
@@ -152,6 +152,8 @@ def inspect_path(path: str | Path, settings: DataSettings | None = None) -> Insp
         )
     problems = [*map(str, errors), *notes.sentences()]
     outcome, trials = _try(config["data"], files)
+    if given.tmax is None and given.band is None:
+        outcome += remarks
     if _has_one_label_a_person(config["data"], files, trials):
         # auto holds out groups of people in which every class has its share.
         config["split"] = {"scheme": "auto"}

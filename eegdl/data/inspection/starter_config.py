@@ -11,19 +11,29 @@ import numpy as np
 from eegdl.data.epoching import spans
 from eegdl.data.finding.cohorts import are_groups_of_people, tasks_of
 from eegdl.data.inspection.file_survey import Survey
+from eegdl.data.inspection.streams import find_stream
 from eegdl.data.names import distinct
 
 _MOST_CLASSES = 40
 _LONGEST_TRIAL = 5.0
 _WINDOW = 4.0
 _RATE = 128
+_HIGHEST = 40
+# An evoked response is slow, and lasts this long however soon the next stimulus comes.
+_EVOKED_HIGHEST, _EVOKED_SECONDS = 30, 0.8
 _SEPARATOR = re.compile(r"([/_. -]+)")
 _SEPARATOR_OR_DIGITS = re.compile(r"([/_. -]+|(?<=[^\W\d_]{2})(?=[0-9]))")
 _NOT_A_LABEL = re.compile(r"(run|r|ses|sess|session|day)[0-9]*", re.IGNORECASE)
 
 
-def starter_config(root: Path, surveys: list[Survey], dataset: str | None) -> dict[str, Any]:
-    """The sections of a config. ``data`` lacks classes and pattern if no labels were found."""
+def starter_config(
+    root: Path, surveys: list[Survey], dataset: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The sections of a config, and remarks on its guesses.
+
+    ``data`` lacks classes and pattern if no labels were found.
+    """
+    highest, remarks = _HIGHEST, []
     data: dict[str, Any] = {"path": str(root)}
     subjects = {subject for survey in surveys for subject in survey.subjects}
     by_name = _label_pattern([survey.source.name for survey in surveys])
@@ -38,7 +48,12 @@ def starter_config(root: Path, surveys: list[Survey], dataset: str | None) -> di
                 between = "_ses-{session}_" if has_sessions else "_"
                 data["pattern"] = f"sub-{{subject}}{between}*task-{tasks[0]}_*"
         by_person = all(survey.events and not survey.timeline for survey in surveys)
-        if codes := _class_codes(surveys):
+        if (stream := find_stream(surveys)) and len(stream.codes) <= _MOST_CLASSES:
+            data |= {"classes": {code: code for code in stream.codes}}
+            data |= {"tmin": 0, "tmax": _EVOKED_SECONDS}
+            highest = _EVOKED_HIGHEST
+            remarks.append(_describe_stream(stream.interval))
+        elif codes := _class_codes(surveys):
             data |= {"classes": {code: code for code in codes}, "tmin": 0}
             data |= _trial_times(surveys, codes)
         elif by_name or by_person:
@@ -57,11 +72,19 @@ def starter_config(root: Path, surveys: list[Survey], dataset: str | None) -> di
     if surveys[0].kind != "features":
         sfreq = min(survey.sfreq for survey in surveys)
         if sfreq >= 20:
-            data["band"] = [1, min(40, math.floor(0.4 * sfreq))]
+            data["band"] = [1, min(highest, math.floor(0.4 * sfreq))]
         if sfreq >= 1.5 * _RATE:
             data["resample"] = _RATE
         config["model"] = {"name": "eegnet"}
-    return config
+    return config, remarks
+
+
+def _describe_stream(interval: float) -> str:
+    overlap = " Trials overlap, which the split allows for." * (interval < _EVOKED_SECONDS)
+    return (
+        f"Brief events come about {interval:.2g} s apart, so the span and band are those of an "
+        f"evoked response such as the P300.{overlap}"
+    )
 
 
 def _class_codes(surveys: list[Survey]) -> list[str]:

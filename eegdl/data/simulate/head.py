@@ -13,10 +13,16 @@ from eegdl.errors import InputError, listing
 _BACKGROUND_SOURCES = 40
 _BACKGROUND_SPREAD = 0.05
 _SENSOR_NOISE = 0.25
-_MICROVOLTS = 10.0
+MICROVOLTS = 10.0
 
 # Draws the class-dependent signal (trials, channels, times) of one session from its labels.
 Response = Callable[[Array], Array]
+
+
+def check_sizes(counts: dict[str, int]) -> None:
+    for name, count in counts.items():
+        if count < 1:
+            raise InputError(f"The simulator's {name} must be at least 1, not {count}.")
 
 
 class Head:
@@ -61,22 +67,19 @@ class Head:
 
         ``shift`` is the spread of the log gains by which subjects and sessions differ.
         """
-        for name, count in counts.items():
-            if count < 1:
-                raise InputError(f"The simulator's {name} must be at least 1, not {count}.")
-        n_trials, n_chans = counts["n_trials"], len(self.channels)
+        check_sizes(counts)
+        n_trials = counts["n_trials"]
         signals, labels, subjects, sessions = [], [], [], []
         runs = (np.arange(n_trials) >= n_trials / 2).astype(int)
         for subject in range(counts["n_subjects"]):
-            respond, mixing = subject_response(), self._background_mixing()
+            respond, mixing = subject_response(), self.background_mixing()
             subject_gain = self.rng.normal(0, 2 * shift)
             for session in range(counts["n_sessions"]):
                 ordered = np.arange(n_trials) % len(classes)
                 y = np.concatenate([self.rng.permutation(ordered[runs == run]) for run in (0, 1)])
-                gain = subject_gain + self.rng.normal(0, shift)
-                gains = np.exp(gain + self.rng.normal(0, shift / 2, (n_chans, 1)))
-                signal = respond(y) + self._background(mixing, n_trials)
-                signals.append((_MICROVOLTS * gains * signal).astype(np.float32))
+                gains = self.gains(subject_gain, shift)
+                signal = respond(y) + self.background(mixing, n_trials)
+                signals.append((MICROVOLTS * gains * signal).astype(np.float32))
                 labels.append(np.array(classes)[y])
                 subjects += [f"simulated{subject + 1:02d}"] * n_trials
                 sessions += [session + 1] * n_trials
@@ -93,18 +96,23 @@ class Head:
             **attributes,
         )
 
+    def gains(self, subject_gain: float, shift: float) -> Array:
+        """(channels, 1) gains of one session, around the subject's log gain."""
+        gain = subject_gain + self.rng.normal(0, shift)
+        return np.asarray(np.exp(gain + self.rng.normal(0, shift / 2, (len(self.channels), 1))))
+
     def _falloff(self, centres: Array, spread: float) -> Array:
         distances = np.linalg.norm(self.places[:, None] - centres, axis=-1)
         return np.asarray(np.exp(-0.5 * (distances / spread) ** 2))
 
-    def _background_mixing(self) -> Array:
+    def background_mixing(self) -> Array:
         centres = self.places[self.rng.integers(len(self.places), size=_BACKGROUND_SOURCES)]
         mixing = self._falloff(
             centres + self.rng.normal(0, 0.02, centres.shape), _BACKGROUND_SPREAD
         )
         return np.asarray(mixing / np.linalg.norm(mixing, axis=1, keepdims=True))
 
-    def _background(self, mixing: Array, n_trials: int) -> Array:
+    def background(self, mixing: Array, n_trials: int) -> Array:
         # Power falls as 1/f above 1 Hz; below that an amplifier would have removed it.
         pink = np.where(self.frequencies >= 1, np.maximum(self.frequencies, 1) ** -0.5, 0)
         sensors = self.rng.standard_normal((n_trials, len(self.channels), len(self.times)))
