@@ -9,6 +9,7 @@ from eegdl.report import explanations, relevance, scores
 from eegdl.report.answer import about_parts, about_score
 from eegdl.report.methods import add_methods
 from eegdl.report.page import Page, p_text
+from eegdl.report.pooling import add_pooling
 from eegdl.report.signals import add_signals
 from eegdl.results.joined import Results
 from eegdl.results.study import Study
@@ -30,6 +31,7 @@ def training_report(results: Results, analyses: Sequence[AddSection] = ()) -> Pa
     )
     for add in (
         *(scores.add_people, scores.add_scores, scores.add_controls, scores.add_lengths),
+        add_pooling,
         *(relevance.add_importance, relevance.add_signed_maps),
         *(explanations.add_grading, explanations.add_ndcg),
         *analyses,

@@ -16,6 +16,7 @@ from eegdl.evaluation import scores
 from eegdl.evaluation.controls.summary import control_table, control_warnings
 from eegdl.evaluation.design.units import Design
 from eegdl.evaluation.people import people_metrics
+from eegdl.evaluation.pooling import pooled_scores
 from eegdl.evaluation.prediction_table import prediction_table
 from eegdl.evaluation.significance import (
     SIGNIFICANCE,
@@ -230,6 +231,9 @@ class Results:
         }
         if self.study.design.level == "person":
             found["people"] = people_metrics(self.tested, self.probabilities)
+        fold = np.repeat(np.arange(len(self.finished)), [len(f.test) for f, _ in self.finished])
+        if pooled := pooled_scores(self.tested, self.probabilities, fold, self.study.config.seed):
+            found["pooled"] = pooled
         return found
 
     def _chance_warnings(self, metrics: Mapping[str, Any]) -> list[str]:

@@ -107,3 +107,9 @@ def test_cued_studies_get_no_false_alarm(real_data, config, folder, scheme, mode
     pool = 45 if scheme == "run" else rows
     assert all(fold["n_train"] + fold["n_test"] == pool for fold in metrics["folds"])
     assert [each for each in metrics["warnings"] if "unlabelled" not in each] == []
+
+
+def test_xdawn_finds_the_p300_of_a_headband_on_another_day(real_data):
+    settings = {"data.path": real_data / "muse_p300", "model.name": "xdawn"}
+    metrics = results_of(None, "muse-p300", settings, most_folds=1).metrics
+    assert metrics["auroc"] > 0.7 and metrics["pooled"]["curve"][-1]["selection_accuracy"] > 0.8
