@@ -17,6 +17,9 @@ import eegdl
 from eegdl.data.channels import SENSORIMOTOR_GRID
 from eegdl.explain.settings import METHODS
 from eegdl.models import registry
+from eegdl.models.stacked import stack
+from eegdl.training.grouped.batches import GroupBatches
+from eegdl.training.grouped.draws import Stream
 
 DEVICE = os.environ.get("EEGDL_TEST_DEVICE", "cuda")
 GRID = np.ravel(SENSORIMOTOR_GRID).tolist()
@@ -57,8 +60,32 @@ def test_the_fast_layers(name, training):
         assert_close(there, here)
 
 
+@pytest.mark.parametrize("name", ["eegnet", "eegnet3d", "mlp", "vaf"])
+def test_the_stacked_networks(name):
+    """A step of three members of unequal size, with crops, augmentation and dropout."""
+    torch.manual_seed(0)
+    shape = {"n_chans": 21, "n_times": 100, "n_outputs": 3, "sfreq": 80, "ch_names": GRID}
+    networks = [scramble(eegdl.models.build(name, **shape), seed) for seed in range(3)]
+    inputs, augment = [torch.randn(n, 21, 120).numpy() for n in (8, 5, 7)], {"superpose": 1.0}
+    streams = [Stream(np.arange(len(X)) % 3, np.ones(3), 1, 21, augment, len(X)) for X in inputs]
+    found = []
+    for device in map(torch.device, (DEVICE, "cpu")):
+        own = stack(networks).to(device).train()
+        batches = GroupBatches(inputs, streams, 100, device, torch.float32)
+        batches.draw(0, 1)
+        step = batches.step(0)
+        logits = own(step.input)
+        step.losses(logits).sum().backward()
+        gradients = torch.cat([weight.grad.flatten() for weight in own.parameters()])
+        values = [step.input.x, logits, gradients, *own.buffers()]
+        found.append([value.detach().cpu().numpy() for value in values])
+    for there, here in zip(*found, strict=True):
+        assert_close(there, here)
+
+
+@pytest.mark.parametrize("alone", [{}, {"trainer.gradient_clip_val": 100}], ids=["group", "alone"])
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_a_whole_run(jobs, tmp_path):
+def test_a_whole_run(jobs, alone, tmp_path):
     # Nothing is drawn on the device, whose random numbers are not the CPU's.
     settings = {
         "model.args.drop_prob": 0.0,
@@ -66,6 +93,7 @@ def test_a_whole_run(jobs, tmp_path):
         "trainer.max_epochs": 10,
         "explain": {"methods": ["deeplift"], "trials": "all", "max_trials": 4},
         "jobs": jobs,
+        **alone,
     }
     there, here = (
         eegdl.train(QUICK, settings, trials=planted(), trainer={"accelerator": device}, out=out)

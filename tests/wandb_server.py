@@ -64,7 +64,8 @@ class Server:
         run.update({key: value for key, value in given.items() if value is not None})
         self.down |= self.goes_down_after_a_run
         bucket = {"id": name, "name": name, "displayName": run.get("displayName"), "config": "{}"}
-        return {"upsertBucket": {"bucket": {**bucket, "project": PROJECT}, "inserted": True}}
+        project = {**PROJECT, "name": run.get("project", PROJECT["name"])}
+        return {"upsertBucket": {"bucket": {**bucket, "project": project}, "inserted": True}}
 
     def RunResumeStatus(self, given):
         name, bucket = given["name"], None

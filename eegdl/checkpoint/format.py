@@ -131,12 +131,9 @@ class Checkpoint:
 def locate(reference: str | PathLike[str]) -> Path:
     """The file behind a path, a fold's folder, a run with one fold, or a W&B artifact."""
     if isinstance(reference, str) and reference.startswith(_WANDB):
-        import wandb
+        from eegdl.checkpoint.artifacts import fetch
 
-        try:
-            reference = wandb.Api().artifact(reference.removeprefix(_WANDB)).download()
-        except Exception as error:
-            raise InputError(f"Cannot fetch {reference} from W&B: {error}") from error
+        reference = fetch(reference.removeprefix(_WANDB))
     path = Path(reference).expanduser()
     if not path.is_dir():
         return path

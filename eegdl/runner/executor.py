@@ -53,6 +53,7 @@ class Executor:
 
         ``on_epochs`` is called from another thread, never at the same time nor after a job's
         result. It may miss a fit's last epochs, and repeat those of one that started over.
+        Those of a fold that trains with others hold the size of its ``group``.
         """
         outcomes: dict[Job, Outcome] = {}
         for job in jobs:

@@ -14,6 +14,7 @@ import torch
 from eegdl.config.checks import checked_model
 from eegdl.data.trials import Trials
 from eegdl.training.devices import Devices
+from eegdl.training.grouped.limits import GPU_BYTES, load_of
 from eegdl.training.process_state import seeded
 from eegdl.training.settings import TrainingPlan
 from eegdl.transforms.rows import LARGEST_COPY
@@ -92,7 +93,10 @@ def memory_of_fit(plan: TrainingPlan, trials: Trials) -> float:
     batch = sum(kept) / 2 * min(plan.optim.batch_size or 32, len(trials))
     data = min(trials.X.nbytes, 3 * LARGEST_COPY)
     # Weights come with a gradient, two moments and a best copy; activations with their gradients.
-    return _OVERHEAD + data + 5 * weights + 3 * batch
+    alone = data + 5 * weights + 3 * batch
+    # A worker may get a whole group of such fits, with the trials of each.
+    is_grouped = load_of(plan, network, pipeline.shape, len(trials), 0) is not None
+    return _OVERHEAD + max(alone, (GPU_BYTES + max(data, LARGEST_COPY)) * is_grouped)
 
 
 def _free_memory(number: int) -> float:

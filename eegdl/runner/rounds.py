@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import partial
 
 from eegdl.results.fold import Failure, FoldResult, Outcome
 from eegdl.runner.epochs import Post, listening
@@ -80,8 +81,9 @@ class Rounds:
             self.may_fork = False
             self.display.start()
             post = stack.enter_context(closing(pool.post()))
-            stack.enter_context(listening(post, self.deliver))
             groups = groups_of(jobs, pool.n_workers()) if may_group else [[key] for key in jobs]
+            sizes = {key: len(keys) for keys in groups for key in keys}
+            stack.enter_context(listening(post, partial(self._deliver, sizes)))
             work = [
                 (jobs[keys[0]].prepared, [self._task(key, jobs[key], post) for key in keys])
                 for keys in groups
@@ -93,6 +95,10 @@ class Rounds:
                     else:
                         post.forget(key)
                         yield key, done if isinstance(done, Failure) else done[member]
+
+    def _deliver(self, sizes: dict[int, int], key: int, records: History) -> None:
+        shared = {"group": sizes[key]} if sizes[key] > 1 else {}
+        self.deliver(key, [{**record, **shared} for record in records])
 
     def _pool(self, placement: Placement, n_jobs: int) -> InProcess:
         if placement.workers == 1:

@@ -50,11 +50,14 @@ def test_models_for_the_cpu_get_the_cores(monkeypatch):
 
 
 def test_networks_share_each_gpu_within_its_memory(monkeypatch):
-    found = placed(monkeypatch, [24, 4, 1], {})
+    found = placed(monkeypatch, [24, 7, 1], {})
     assert [found.gpus.count(gpu) for gpu in "012"] == [8, 2, 1] and found.workers == 11
     assert found.unshared() == Placement(3, ("0", "1", "2"), 3)
+    # A group needs more than a fit that runs alone.
+    assert placed(monkeypatch, [4], {}).workers == 1
+    assert placed(monkeypatch, [4], {}, gradient_clip_val=1.0).workers == 2
     large = {"model.name": "mlp", "features.kind": "raw", "model.args.hidden": [32768]}
-    assert placed(monkeypatch, [4], large).workers == 1
+    assert placed(monkeypatch, [4], large, gradient_clip_val=1.0).workers == 1
 
 
 @pytest.mark.parametrize("devices", ["auto", [0], "1", -1])

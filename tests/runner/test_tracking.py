@@ -4,7 +4,9 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,8 +18,10 @@ from pytorch_lightning.loggers import WandbLogger
 from wandb_server import Server
 
 import eegdl
+from eegdl.runner import epochs
 from eegdl.runner.tracking import sender, tracker
 from eegdl.training import resuming
+from eegdl.training.grouped.batches import GroupBatches
 
 ONLINE = {**QUICK, "model.name": "mlp", "wandb.mode": "online"}
 FOLDS = ["s1_session-1", "s1_session-2"]
@@ -98,11 +102,46 @@ class TestWithoutFigures:
     def test_many_folds_do_not_flood_the_project(self, server, tmp_path, monkeypatch):
         monkeypatch.setattr(tracker, "MOST_CURVES", 1)
         monkeypatch.setattr(tracker, "MOST_MODEL_ARTIFACTS", 3)
-        eegdl.train(ONLINE, {"split.scheme": "run"}, trials=planted(), out=tmp_path / "run")
+        settings, trials = {"split.scheme": "run", "wandb.group": "my-study 1"}, planted()
+        run = eegdl.train(ONLINE, settings, trials=trials, out=tmp_path / "run")
         (name,) = server.runs
         keys = {key for row in server.lines(name) for key in row if key.startswith("train_loss")}
         assert keys == {"train_loss", "train_loss/s1_run-1"}
-        assert len(server.table(name, "folds")) == 4 and server.committed("model") == ["run-folds"]
+        assert len(server.table(name, "folds")) == 4
+        assert server.committed("model") == ["my-study-1-folds"]
+
+        fetched = eegdl.load("wandb://lab/eegdl/my-study-1-s1_run-3:v0").predict_proba(trials)
+        np.testing.assert_array_equal(fetched, eegdl.load(run.checkpoints[2]).predict_proba(trials))
+        assert len(list(tmp_path.glob("downloads/**/*.ckpt"))) == 1
+        with pytest.raises(eegdl.InputError, match=r"Cannot fetch .*s1_run-5"):
+            eegdl.load("wandb://lab/eegdl/my-study-1-s1_run-5:v0")
+
+    @pytest.mark.parametrize(("seconds", "n_curves"), [(40, 1), (130, 4)])
+    def test_a_groups_time_is_shared_by_its_folds(
+        self, seconds, n_curves, server, tmp_path, monkeypatch
+    ):
+        """The group's second round ends so many seconds after its first."""
+        clock, heard = SimpleNamespace(monotonic=lambda: 0), []
+
+        def draw(self, number, n_epochs, draw=GroupBatches.draw):
+            wait_for(lambda: len(heard) >= 4 * 25 * number)
+            clock.monotonic = lambda: seconds * min(number, 1)
+            draw(self, number, n_epochs)
+
+        def hear(self, fold, records, hear=tracker.Tracker.epochs):
+            hear(self, fold, records)
+            heard.extend(records)
+
+        monkeypatch.setattr(tracker, "MOST_CURVES", 1)
+        monkeypatch.setattr(tracker, "time", clock)
+        monkeypatch.setattr(tracker.Tracker, "epochs", hear)
+        monkeypatch.setattr(epochs, "SEND_SECONDS", 0)
+        monkeypatch.setattr(GroupBatches, "draw", draw)
+        settings = {"split.scheme": "run", "trainer.max_epochs": 51, "optim.batch_size": 64}
+        eegdl.train(ONLINE, settings, trials=planted(), out=tmp_path / "run")
+        keys = set().union(*server.lines(*server.runs))
+        assert sum(key.startswith("train_loss/") for key in keys) == n_curves
+        assert not any(key.startswith("group") for key in keys)
 
     @pytest.mark.parametrize("loses_rows", [False, True])
     def test_resuming_goes_on_in_the_same_run(self, loses_rows, server, tmp_path, monkeypatch):
@@ -172,6 +211,22 @@ class TestWithoutFigures:
             mine.log({"still": 1})
         groups = [run.get("groupName") for name, run in server.runs.items() if name != "mine"]
         assert groups == ["both"] * 2 and [row["still"] for row in server.lines("mine")] == [1]
+
+    @pytest.mark.parametrize("is_open", [False, True])
+    def test_under_an_agent_every_variant_has_a_run(self, is_open, server, tmp_path, monkeypatch):
+        for name, value in {"RUN_ID": "given", "SWEEP_ID": "sweep1", "PROJECT": "swept"}.items():
+            monkeypatch.setenv(f"WANDB_{name}", value)
+        vary = {"compare.vary": {"model.name": ["mlp", "knn", "svm"]}}
+        with wandb.init(dir=tmp_path) if is_open else nullcontext():
+            both = eegdl.compare(ONLINE, vary, trials=planted(), out=tmp_path / "all")
+        folders = sorted((both.path / "runs").iterdir())
+        names = [json.loads((each / "wandb" / "eegdl.json").read_text())["id"] for each in folders]
+        assert names[0] == "given" and sorted(server.runs) == sorted(names)
+        assert [server.runs[name].get("sweep") for name in names] == ["sweep1", None, None]
+        for name, folder in zip(names, folders, strict=True):
+            scores = [row["accuracy"] for row in server.lines(name) if "accuracy" in row]
+            assert scores == [eegdl.Run(folder).metrics["accuracy"]]
+            assert server.runs[name]["project"] == "swept"
 
     def test_wandb_decides_who_is_logged_in(self, server, tmp_path, monkeypatch, capsys):
         monkeypatch.delenv("WANDB_API_KEY")

@@ -99,6 +99,7 @@ def test_trials_that_are_read_batch_by_batch_give_the_same(monkeypatch):
         {"optim.patience": 3},
         {"optim.augment": {"segments": 2}},
         {"trainer.gradient_clip_val": 1.0},
+        {"model.args.batch_norm_momentum": None},
         {"model.name": "deep-scu"},
     ],
     ids=str,
@@ -107,6 +108,13 @@ def test_what_cannot_be_grouped_runs_alone(settings, stacks, tmp_path):
     study = study_of(planted(), {"trainer.max_epochs": 1}, settings)
     assert groups_of(dict(enumerate(jobs_of(study, tmp_path))), 1) == [[0], [1], [2], [3]]
     assert len(results(study, slice(1))) == 1 and stacks == []
+
+
+def test_spelling_out_the_trainers_defaults_changes_nothing(stacks):
+    idle = {"precision": 32, "logger": False, "enable_progress_bar": False, "callbacks": []}
+    plain, spelled = (results(study_of(planted(), each)) for each in ({}, {"trainer": idle}))
+    np.testing.assert_array_equal(plain[0].probabilities, spelled[0].probabilities)
+    assert stacks == [4, 4]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,9 @@ class ConvolutionalStack(Stack):
 
     @staticmethod
     def suits(network: nn.Module) -> bool:
-        return cast(FastNetwork, network).front.kernels.shape[1] <= _LONGEST_KERNEL
+        front = cast(FastNetwork, network).front
+        # Without a momentum, statistics depend on a count of batches that members would share.
+        return front.kernels.shape[1] <= _LONGEST_KERNEL and front.output_norm.momentum is not None
 
     @staticmethod
     def size(network: nn.Module, n_chans: int, n_times: int) -> int:

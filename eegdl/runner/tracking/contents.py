@@ -1,12 +1,12 @@
 """A finished study as W&B's numbers, tables and artifacts."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from eegdl.checkpoint.artifacts import artifact_name
 from eegdl.checkpoint.format import FILE_NAME
 from eegdl.evaluation.prediction_table import read_predictions
 from eegdl.report.relevance import importance_table
@@ -70,8 +70,7 @@ def artifact(
     files: Mapping[str, Path],
     metadata: Mapping[str, Any] | None = None,
 ) -> Any:
-    safe = re.sub(r"[^A-Za-z0-9_.-]", "-", name)[-120:]
-    made = wandb.Artifact(safe, type=kind, metadata=dict(metadata or {}))
+    made = wandb.Artifact(artifact_name(name), type=kind, metadata=dict(metadata or {}))
     for inside, path in files.items():
         made.add_file(str(path), inside)
     return made

@@ -8,8 +8,8 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,8 @@ WAIT_SECONDS = 30.0
 _AFTER_INTERRUPT_SECONDS = 5.0
 # The runs of a comparison share the client's login and settings.
 _SESSION = threading.Lock()
+# The session's sweep, once for each run that is being opened.
+_SET_ASIDE: list[str | None] = []
 
 
 class Sender:
@@ -68,8 +70,9 @@ class Sender:
         try:
             import wandb
 
-            if (run := _agents_open_run(wandb)) is not None:
-                self._fill(wandb, run)
+            # The function that a sweep's agent called may have opened its run already.
+            if wandb.run is not None and _is_agents(self.arguments["id"], wandb.run.id):
+                self._fill(wandb, wandb.run)
                 return
             run = self._open(wandb)
             try:
@@ -100,14 +103,7 @@ class Sender:
 
     def _under_another_id(self, wandb: Any) -> Any:
         """The client keeps the id of a run that failed to start. ``sync --id`` puts that right."""
-        session = wandb.setup().settings
-        with _SESSION:
-            # In a sweep the client would ignore any id but the agent's.
-            sweep, session.sweep_id = session.sweep_id, None
-            try:
-                return self._init(wandb, "offline", id=uuid.uuid4().hex[:12])
-            finally:
-                session.sweep_id = sweep
+        return self._init(wandb, "offline", id=uuid.uuid4().hex[:12])
 
     def _init(self, wandb: Any, mode: str, **changed: Any) -> Any:
         settings = wandb.Settings(
@@ -118,15 +114,21 @@ class Sender:
             finish_timeout_raises=True,
             x_stats_track_process_tree=True,
         )
-        # create_new leaves a run that the user has open alone.
-        return wandb.init(
-            mode=mode,
-            resume="allow",
-            reinit="create_new",
-            allow_val_change=True,
-            settings=settings,
-            **(self.arguments | changed),
-        )
+        arguments = self.arguments | changed
+        with _sweep_set_aside(wandb) as sweep:
+            if sweep is not None:
+                # The agent says where its runs go, and only the one that it named is the sweep's.
+                arguments |= {"project": None, "entity": None}
+                settings.sweep_id = sweep if _is_agents(self.arguments["id"]) else None
+            # create_new leaves a run that the user has open alone.
+            return wandb.init(
+                mode=mode,
+                resume="allow",
+                reinit="create_new",
+                allow_val_change=True,
+                settings=settings,
+                **arguments,
+            )
 
     def _fill(self, wandb: Any, run: Any) -> None:
         """Ends with what could not be handed to the client in ``uploads``."""
@@ -177,10 +179,25 @@ def _is_logged_in(wandb: Any) -> bool:
         return bool(wandb.login(prompt=False, verify=False))
 
 
-def _agents_open_run(wandb: Any) -> Any:
-    """The run of a sweep, if the function that its agent called has already opened it."""
-    is_agents = wandb.run is not None and wandb.run.id == os.environ.get("WANDB_RUN_ID")
-    return wandb.run if is_agents else None
+def _is_agents(*names: str) -> bool:
+    return {*names} == {os.environ.get("WANDB_RUN_ID")}
+
+
+@contextmanager
+def _sweep_set_aside(wandb: Any) -> Iterator[str | None]:
+    """While its session has a sweep, the client gives every new run the agent's id."""
+    with _SESSION:
+        session = wandb.setup().settings
+        sweep = _SET_ASIDE[0] if _SET_ASIDE else session.sweep_id
+        _SET_ASIDE.append(sweep)
+        session.sweep_id = None
+    try:
+        yield sweep
+    finally:
+        with _SESSION:
+            _SET_ASIDE.pop()
+            if not _SET_ASIDE:
+                session.sweep_id = sweep
 
 
 def _tried(entry: Entry, wandb: Any, run: Any) -> None:

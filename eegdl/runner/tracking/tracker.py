@@ -15,6 +15,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+from eegdl.checkpoint.artifacts import ALL_FOLDS
 from eegdl.checkpoint.format import FILE_NAME
 from eegdl.results.study import Study
 from eegdl.runner.tracking import contents
@@ -28,12 +29,23 @@ LONG_SECONDS = 30.0
 # In a larger study all checkpoints go into one artifact.
 MOST_MODEL_ARTIFACTS = 50
 _REPORT_FILES = ("report.html", "metrics.json", "predictions.csv", "config.yaml")
+_TAKEN: set[str | None] = set()
+
+
+def _named_run(is_alone: bool) -> str | None:
+    """The run in the environment, unless it is for another study."""
+    name = os.environ.get("WANDB_RUN_ID")
+    if name in _TAKEN or not (is_alone or os.environ.get("WANDB_SWEEP_ID")):
+        return None
+    _TAKEN.add(name)
+    return name
 
 
 class Tracker:
     """No method waits for the network, and only leaving it waits at all.
 
-    A study that ``is_alone`` takes the run that a sweep's agent names.
+    A study that ``is_alone`` takes the run that ``WANDB_RUN_ID`` names. Of a comparison under a
+    sweep's agent the first does, and the others get runs of their own.
     """
 
     def __init__(self, study: Study, folder: Path, is_alone: bool = True) -> None:
@@ -42,7 +54,7 @@ class Tracker:
         self.is_on = settings.mode in ("online", "offline")
         self.group = settings.group or self.folder.name
         self.path = self.folder / "wandb" / "eegdl.json"
-        given = os.environ.get("WANDB_RUN_ID") if is_alone else None
+        self.given = given = _named_run(is_alone) if self.is_on else None
         earlier = Ledger.read(self.path)
         if earlier is not None and given not in (None, earlier.id):
             earlier = None
@@ -50,6 +62,8 @@ class Tracker:
         self.was_cut_short = self.is_on and earlier is not None and not earlier.is_complete
         self.waiting: dict[str, History] = defaultdict(list)
         self.first_heard: dict[str, float] = {}
+        self.with_curves = set(self.names[:MOST_CURVES])
+        self.begun = set(self.logged.last_epochs)
         self.defined: set[str] = set()
         arguments = {
             **{key: getattr(settings, key) for key in ("project", "entity", "tags")},
@@ -71,20 +85,24 @@ class Tracker:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
+        _TAKEN.discard(self.given)
         self.sender.end(failed=True)
         self.sender.wait(interrupted=kind is not None and not issubclass(kind, Exception))
 
     def epochs(self, fold: str, records: History) -> None:
         self.sender.start()
-        self.first_heard.setdefault(fold, time.monotonic())
+        seconds = time.monotonic() - self.first_heard.setdefault(fold, time.monotonic())
+        # Folds that train as one share their time, or every small one would count as long.
+        if seconds >= LONG_SECONDS * records[-1].get("group", 1):
+            self.with_curves.add(fold)
         self.waiting[fold] += records
-        if self._has_curves(fold):
+        if fold in self.with_curves:
             self._curves(fold, self.waiting.pop(fold))
 
     def fold(self, metrics: Mapping[str, Any], history: History) -> None:
         name, scores = metrics["name"], contents.numbers(metrics)
         self.waiting.pop(name, None)
-        if self._has_curves(name):
+        if name in self.with_curves or f"/{name}" in self.begun:
             self._curves(name, history)
 
         def log(wandb: Any, run: Any) -> None:
@@ -111,8 +129,8 @@ class Tracker:
 
         def upload_files(wandb: Any, run: Any) -> None:
             if len(self.names) > MOST_MODEL_ARTIFACTS:
-                models = contents.checkpoints_of(self.folder)
-                run.log_artifact(contents.artifact(wandb, f"{self.group}-folds", "model", models))
+                name, models = f"{self.group}-{ALL_FOLDS}", contents.checkpoints_of(self.folder)
+                run.log_artifact(contents.artifact(wandb, name, "model", models))
             files = {name: self.folder / name for name in _REPORT_FILES}
             run.log_artifact(contents.artifact(wandb, self.group, "report", files))
             self.logged.is_complete = True
@@ -124,11 +142,6 @@ class Tracker:
         self.sender.log(upload_files, uploads=True)
         self.sender.end()
 
-    def _has_curves(self, fold: str) -> bool:
-        now = time.monotonic()
-        is_long = now - self.first_heard.get(fold, now) >= LONG_SECONDS
-        return is_long or fold in self.names[:MOST_CURVES]
-
     def _curves(self, fold: str | None, records: History) -> None:
         """As ``train_loss/FOLD``. The mean of the folds, or the only one, is ``train_loss``."""
         own = f"/{fold}" if fold is not None and len(self.names) > 1 else ""
@@ -139,7 +152,7 @@ class Tracker:
                 curve = f"{own}/member-{record['member'] + 1}" if "member" in record else own
                 if record["epoch"] > self.logged.last_epochs.get(curve, 0):
                     self.logged.last_epochs[curve] = record["epoch"]
-                    names = record.keys() - {"epoch", "member"}
+                    names = record.keys() - {"epoch", "member", "group"}
                     rows.append({"epoch": record["epoch"]} | {n + curve: record[n] for n in names})
             self._rows(run, "epoch", rows)
 

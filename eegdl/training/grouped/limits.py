@@ -17,6 +17,22 @@ from eegdl.training.settings import TrainingPlan
 T = TypeVar("T")
 # Any other key is about one model's epochs, steps or hooks, and a group would change its meaning.
 _TRAINER_KEYS = frozenset({"max_epochs", "accelerator", "devices", "deterministic", "benchmark"})
+# Spelling out what holds anyway must change neither the speed nor the random stream.
+_IDLE: dict[str, tuple[object, ...]] = {
+    "precision": (32, "32", "32-true"),
+    "strategy": ("auto",),
+    "accumulate_grad_batches": (1,),
+    "num_nodes": (1,),
+    **dict.fromkeys(("logger", "callbacks"), (False, [])),
+    **dict.fromkeys(
+        (
+            *("enable_progress_bar", "enable_model_summary", "enable_checkpointing"),
+            *("fast_dev_run", "detect_anomaly", "barebones", "sync_batchnorm", "overfit_batches"),
+            *("gradient_clip_val", "num_sanity_val_steps", "reload_dataloaders_every_n_epochs"),
+        ),
+        (False,),
+    ),
+}
 # On a CPU, a stack gains nothing once its tensors leave the cache. On a GPU it must fit.
 _MOST_VALUES_ON_CPU = 5 * 2**19
 _MOST_VALUES_ON_GPU = 2**24
@@ -53,7 +69,7 @@ def load_of(
     """None for a fit that must run alone, through ``Classifier``."""
     plain, optim = plain_networks(network)[0], plan.optim
     kind, n_epochs = stack_for(plain), plan.trainer.get("max_epochs") or 0
-    keys = {key for key, value in plan.trainer.items() if value is not None}
+    keys = {key for key, value in plan.trainer.items() if value not in (None, *_IDLE.get(key, ()))}
     changes = {name for name, strength in (optim.augment or {}).items() if strength}
     if kind is None or n_epochs < 1 or n_validation or optim.needs_validation:
         return None
