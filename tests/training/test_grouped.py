@@ -85,6 +85,23 @@ def test_a_run_groups_its_folds_and_seeds_and_does_not_depend_on_jobs(tmp_path, 
     assert not torch.equal(first.network.front.kernels, second.network.front.kernels)
 
 
+def test_a_member_that_diverges_costs_no_other_its_result(tmp_path, stacks, monkeypatch):
+    def untrained(fit, member, untrained=fitting.Fit.untrained):
+        network = untrained(fit, member)
+        if fit.data.fold.name.startswith("s2"):
+            next(network.parameters()).data.mul_(1e38)
+        return network
+
+    given = {"trials": planted(subjects=2), "split.scheme": "session"}
+    sound = eegdl.train(BY_RUN, **given, out=tmp_path / "sound")
+    monkeypatch.setattr(fitting.Fit, "untrained", untrained)
+    mixed = eegdl.train(BY_RUN, **given, out=tmp_path / "mixed")
+    failed = mixed.metrics["failed_folds"]
+    assert sorted(failed) == ["s2_session-1", "s2_session-2"] and stacks == [4, 4, 1, 1, 1, 1]
+    assert all("diverged" in reason for reason in failed.values())
+    assert same_predictions(mixed.predictions, sound.predictions.query("subject == 's1'"))
+
+
 def test_trials_that_are_read_batch_by_batch_give_the_same(monkeypatch):
     study = study_of(planted(), {"optim.batch_size": 7})
     held = results(study)
