@@ -1,4 +1,4 @@
-"""EEGNet's first layers: each kernel's spectrum, spatial filter and activation pattern."""
+"""EEGNet's or PowerNet's first layers: each kernel's spectrum, spatial filter and activation pattern."""
 
 from typing import TypedDict
 
@@ -12,6 +12,7 @@ from eegdl.explain.attribution.model import Margin
 from eegdl.explain.grading.importance import class_balanced
 from eegdl.explain.grading.sampling import evenly_by_class
 from eegdl.models.fast.network import FastNetwork
+from eegdl.models.powernet import PowerNet
 from eegdl.models.wrappers import Cropped
 from eegdl.plots.scalp import filters_and_patterns
 from eegdl.report.page import Page
@@ -38,15 +39,18 @@ class LearnedFilters(Analysis[Filters]):
     def in_fold(self, fold: TrainedFold) -> Filters | None:
         network, axes = fold.model, fold.data.axes
         X, y = fold.data.inputs("train") if fold.can_refit else (fold.X, fold.y)
-        if not (isinstance(network, FastNetwork) and axes.is_signal) or (y < 0).any():
+        if not (isinstance(network, FastNetwork | PowerNet) and axes.is_signal) or (y < 0).any():
             return None
         # Synthetic trials come after the real ones, and have no recorded signal.
         side = fold.data.fold.train if fold.can_refit else fold.data.fold.test
         rows = evenly_by_class(y, np.arange(len(side)), _TRIALS)
-        x = torch.tensor(np.asarray(X[rows])).to(network.front.kernels)
+        x = torch.tensor(np.asarray(X[rows])).to(next(network.parameters()))
         cropped = next((m for m in fold.network.modules() if isinstance(m, Cropped)), None)
         crops = x[:, None] if cropped is None else cropped.crops(x)
-        importance = _row_importance(network.eval(), crops, y[rows])
+        if isinstance(network, PowerNet):
+            importance = _power_importance(network.eval(), crops, y[rows])
+        else:
+            importance = _row_importance(network.eval(), crops, y[rows])
         recorded = np.asarray(fold.data.trials.X[side[rows]])
         return _filters(network, x, recorded, np.argsort(-importance)[:_SHOWN])
 
@@ -81,12 +85,27 @@ def _row_importance(network: FastNetwork, crops: Tensor, y: Array) -> Array:
 
 
 @torch.no_grad()
-def _filters(network: FastNetwork, x: Tensor, recorded: Array, rows: Array) -> Filters:
+def _power_importance(network: PowerNet, crops: Tensor, y: Array) -> Array:
+    """What each filter's log power adds to the margin of a trial's class."""
+    powers = torch.stack([network.tail.features(network.front(each)).mean(0) for each in crops])
+    margins = Margin()(network.tail.dense.weight.T).T
+    return class_balanced(powers.cpu().numpy() * margins.cpu().numpy()[y], y)
+
+
+def _weights(network: FastNetwork | PowerNet, x: Tensor) -> tuple[Tensor, Tensor]:
+    """The (rows, channels) spatial filters, and the kernels that consecutive rows share."""
+    if isinstance(network, PowerNet):
+        own = network.front
+        return own.spatial @ own.whitening, own.temporal.weight.flatten(1)
+    picked = network.front.pick(torch.eye(x.shape[1]).to(x)[None])[0]
+    return network.front.mixing(None)[0] @ picked, network.front.kernels
+
+
+@torch.no_grad()
+def _filters(network: FastNetwork | PowerNet, x: Tensor, recorded: Array, rows: Array) -> Filters:
     """A pattern is the covariance of a row with the ``recorded`` signals, through its kernel."""
-    front = network.front
-    picked = front.pick(torch.eye(x.shape[1]).to(x)[None])[0]
-    weights = (front.mixing(None)[0] @ picked).cpu().numpy()
-    kernels = front.kernels.cpu().numpy()[rows // (len(weights) // len(front.kernels))]
+    weights, kernels = (each.detach().cpu().numpy() for each in _weights(network, x))
+    kernels = kernels[rows // (len(weights) // len(kernels))]
     length = x.shape[2] + kernels.shape[1]
     inputs, spectra = (
         np.fft.rfft(each - each.mean(2, keepdims=True), length)

@@ -174,7 +174,7 @@ def _paradigm(prepared: Prepared, fold: Fold, task: FoldTask) -> Paradigm | None
         return asked
     if prepared.trials.feature_names is not None or not (task.whole or task.config.if_evoked):
         return None
-    return find_paradigm(prepared.trials, fold.train)
+    return find_paradigm(prepared.trials, fold.train, with_level=prepared.design.level == "trial")
 
 
 def _fit_of(

@@ -54,6 +54,7 @@ def _may_share(config: Config) -> bool:
     explain = config.explain
     refits = explain.select or explain.sanity or explain.middle or config.tune.space
     is_slow = refits or explain.counterfactuals or set(explain.methods or ()) - {*DEFAULT_METHODS}
+    is_slow = is_slow or config.data.eyes
     is_frozen = config.transfer.checkpoint and config.transfer.layers == "head"
     return registry.lookup(str(config.model.name)).stacks and not (is_slow or is_frozen)
 

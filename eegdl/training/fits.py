@@ -54,9 +54,10 @@ class Fit:
         y = self.data.inputs("train")[1]
         return list(map(float, len(y) / len(self.data.trials.classes) / np.bincount(y)))
 
-    def saved(self) -> SavedFit | None:
-        shelf = self.watch.shelf
-        return None if shelf is None else SavedFit(shelf, repr((self.plan.storable(), self.seed)))
+    def saved(self, n_stacked: int = 0) -> SavedFit | None:
+        """On another machine a fit may be stacked otherwise, and must then start over."""
+        shelf, signature = self.watch.shelf, repr((self.plan.storable(), self.seed, n_stacked))
+        return None if shelf is None else SavedFit(shelf, signature)
 
 
 def devices_of(plan: TrainingPlan) -> Devices:

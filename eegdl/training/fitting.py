@@ -49,8 +49,10 @@ def fit_all(fits: Sequence[Fit]) -> list[tuple[nn.Module, History]]:
     with quiet_lightning(), kept_flags():
         members = {fit: members_of(fit) for fit in fits}
         grouped = [member for each in members.values() for member in each]
-        # A group of several fits is short enough to start over.
-        train_in_stacks(grouped, fits[0].saved() if len(fits) == 1 and grouped else None)
+        if grouped:
+            n_stacked = min(len(grouped), grouped[0].load.most_stacked)
+            # A group of several fits is short enough to start over.
+            train_in_stacks(grouped, fits[0].saved(n_stacked) if len(fits) == 1 else None)
         trained = [
             ([member.network for member in own], own[0].history) if own else train_alone(fit)
             for fit, own in members.items()

@@ -27,8 +27,12 @@ _BRIEF_SECONDS = 1.25
 _CLEAR = 3.0
 
 
-def find_paradigm(trials: Trials, rows: Array) -> Paradigm:
-    """Reads nothing but ``rows``."""
+def find_paradigm(trials: Trials, rows: Array, with_level: bool = False) -> Paradigm:
+    """Reads nothing but ``rows``.
+
+    ``with_level`` counts a trial's mean as part of its waveform. That suits cued trials, but
+    between people or recordings it is their electrodes' offset.
+    """
     edges = np.unique(np.minimum(np.multiply(_BAND_EDGES, 2 * trials.duration), trials.X.shape[2]))
     edges = np.unique(edges.astype(int)[edges >= 2]) - 1
     if len(edges) == 0:
@@ -41,17 +45,16 @@ def find_paradigm(trials: Trials, rows: Array) -> Paradigm:
     # Cosines, since a drift leaks into every Fourier coefficient. The first is the trial's mean.
     waves = np.concatenate(
         [
-            fft.dct(trials.X[each])[..., 1 : edges[-1] + 1].astype(np.float32)
+            fft.dct(trials.X[each])[..., : edges[-1] + 1].astype(np.float32)
             for each in np.array_split(rows, -(-len(rows) // 256))
         ]
     )
     waves /= max(float(np.abs(waves).max()), np.finfo(np.float32).tiny)
-    evoked, is_evoked = _difference(
-        _by_trial(waves, trial), labels[first], lambda each: _in_regions(each, edges)
-    )
+    shapes = _by_trial(waves if with_level else waves[..., 1:], trial)
+    evoked, is_evoked = _difference(shapes, labels[first], lambda each: _in_regions(each, edges))
     if not is_evoked and trials.duration > _BRIEF_SECONDS:
         return "induced"
-    power = np.log(_by_trial(_band_power(waves, labels, edges), trial) + 1e-30)
+    power = np.log(_by_trial(_band_power(waves[..., 1:], labels, edges), trial) + 1e-30)
     induced, is_induced = _difference(power, labels[first], _with_sums_over_channels)
     if is_evoked and evoked >= _CLEAR:
         return "both" if is_induced and induced >= _CLEAR else "evoked"

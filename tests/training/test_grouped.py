@@ -85,6 +85,23 @@ def test_a_run_groups_its_folds_and_seeds_and_does_not_depend_on_jobs(tmp_path, 
     assert not torch.equal(first.network.front.kernels, second.network.front.kernels)
 
 
+def test_a_member_that_diverges_costs_no_other_its_result(tmp_path, stacks, monkeypatch):
+    def untrained(fit, member, untrained=fitting.Fit.untrained):
+        network = untrained(fit, member)
+        if fit.data.fold.name.startswith("s2"):
+            next(network.parameters()).data.mul_(1e38)
+        return network
+
+    given = {"trials": planted(subjects=2), "split.scheme": "session"}
+    sound = eegdl.train(BY_RUN, **given, out=tmp_path / "sound")
+    monkeypatch.setattr(fitting.Fit, "untrained", untrained)
+    mixed = eegdl.train(BY_RUN, **given, out=tmp_path / "mixed")
+    failed = mixed.metrics["failed_folds"]
+    assert sorted(failed) == ["s2_session-1", "s2_session-2"] and stacks == [4, 4, 1, 1, 1, 1]
+    assert all("diverged" in reason for reason in failed.values())
+    assert same_predictions(mixed.predictions, sound.predictions.query("subject == 's1'"))
+
+
 def test_trials_that_are_read_batch_by_batch_give_the_same(monkeypatch):
     study = study_of(planted(), {"optim.batch_size": 7})
     held = results(study)
@@ -99,6 +116,7 @@ def test_trials_that_are_read_batch_by_batch_give_the_same(monkeypatch):
         {"optim.patience": 3},
         {"optim.augment": {"segments": 2}},
         {"trainer.gradient_clip_val": 1.0},
+        {"model.args.batch_norm_momentum": None},
         {"model.name": "deep-scu"},
     ],
     ids=str,
@@ -107,6 +125,13 @@ def test_what_cannot_be_grouped_runs_alone(settings, stacks, tmp_path):
     study = study_of(planted(), {"trainer.max_epochs": 1}, settings)
     assert groups_of(dict(enumerate(jobs_of(study, tmp_path))), 1) == [[0], [1], [2], [3]]
     assert len(results(study, slice(1))) == 1 and stacks == []
+
+
+def test_spelling_out_the_trainers_defaults_changes_nothing(stacks):
+    idle = {"precision": 32, "logger": False, "enable_progress_bar": False, "callbacks": []}
+    plain, spelled = (results(study_of(planted(), each)) for each in ({}, {"trainer": idle}))
+    np.testing.assert_array_equal(plain[0].probabilities, spelled[0].probabilities)
+    assert stacks == [4, 4]
 
 
 @pytest.mark.parametrize(
@@ -146,6 +171,21 @@ def test_a_long_fit_goes_on_from_its_last_round(stop_at, tmp_path, monkeypatch):
     resumed = eegdl.train(BY_RUN, settings, trials=planted(), out=tmp_path / "stopped")
     assert resumed.predictions.equals(whole.predictions)
     assert begun[stop_at - 1 :] == [1, 1, 2] + [0, 1, 2] * (stop_at == 2)
+
+
+def test_a_fit_that_another_device_stacks_otherwise_starts_over(tmp_path, monkeypatch):
+    def draw(self, number, n_epochs, draw=GroupBatches.draw):
+        if number == 2:
+            raise SystemExit
+        draw(self, number, n_epochs)
+
+    settings = {"split.test": [2], "model.ensemble": 2, "trainer.max_epochs": 30}
+    monkeypatch.setattr(resuming, "SAVE_SECONDS", 0)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(module.GroupBatches, "draw", draw)
+        eegdl.train(BY_RUN, settings, trials=planted(), out=tmp_path)
+    monkeypatch.setattr("eegdl.training.grouped.limits._MOST_VALUES_ON_CPU", 1)
+    assert len(eegdl.train(BY_RUN, settings, trials=planted(), out=tmp_path).checkpoints) == 1
 
 
 def batches_of(X, y, n_batches, length, augment, n_epochs):
