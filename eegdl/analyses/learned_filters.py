@@ -1,4 +1,4 @@
-"""EEGNet's or PowerNet's first layers: each kernel's spectrum, spatial filter and activation pattern."""
+"""The first layers of EEGNet or PowerNet: kernels, spatial filters and their patterns."""
 
 from typing import TypedDict
 

@@ -114,10 +114,12 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
 def _default_model(config: Config, trials: Trials, evoked: bool) -> str:
     if trials.feature_names is not None or config.features.kind not in (None, RAW):
         return "mlp"
-    on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names) and not trials.frequencies
-    # 3D-EEGNet reads only the motor cortex. Arguments, though, were written for one model.
-    has_arguments = config.model.args or config.tune.space
-    return "eegnet3d" if on_grid and (has_arguments or not evoked) else "eegnet"
+    if config.model.args or config.tune.space:
+        # Arguments without a name were written for the first release's default.
+        on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names)
+        return "eegnet3d" if on_grid and not trials.frequencies else "eegnet"
+    # Whole trials are asked for where timing matters, which PowerNet cannot read.
+    return "eegnet" if evoked or trials.frequencies or config.model.crop == 0 else "powernet"
 
 
 def _is_network_on_signals(config: Config, trials: Trials) -> bool:

@@ -103,14 +103,13 @@ def eegnet3d(task: Task) -> Recipe:
 
 def powernet(task: Task) -> Recipe:
     """It cannot read timing, so evoked responses change nothing."""
-    usual = convolutional(replace(task, evoked=False))
+    usual = convolutional(replace(task, evoked=False), 1.0 if task.ssvep else 1.5)
+    usual = replace(usual, epochs=_epochs(task, 100, fewest=20), lr=1e-2)
     if task.ssvep:
         # A flicker needs narrow filters.
-        args = {"kernel_length": max(round(min(task.sfreq, task.sfreq * usual.crop / 2)), 1)}
-        return replace(usual, args=args, epochs=_epochs(task, 100, fewest=20), lr=1e-2)
+        return replace(usual, args={"kernel_length": max(round(task.sfreq * usual.crop / 2), 1)})
     # So wide a range of gains teaches it to compare filters, whose level varies from day to day.
-    augment = {"superpose": 1.0, "gain": 0.8}
-    return replace(usual, epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment)
+    return replace(usual, augment={"superpose": 1.0, "gain": 0.5})
 
 
 def dense(task: Task) -> Recipe:

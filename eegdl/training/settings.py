@@ -66,8 +66,8 @@ class ModelSettings:
     """The decoder.
 
     Attributes:
-        name: A model, or braindecode:<Class>. By default eegnet3d if the data have its
-            electrodes, and otherwise eegnet.
+        name: A model, or braindecode:<Class>. By default powernet for rhythms, eegnet for evoked
+            responses and SSVEP, and mlp for features.
         args: Arguments of the model, such as F1.
         crop: Seconds in the random crops that a network trains on; 0 for whole trials.
         crops: How many evenly spaced crops a prediction averages.

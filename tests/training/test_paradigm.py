@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import noise, warned
+from helpers import QUICK, noise, warned
 
 import eegdl
 from eegdl.config.layers import build_config
@@ -107,7 +107,7 @@ def test_a_rare_class_is_weighted_unless_that_is_turned_off(tmp_path):
     assert methods == ["weights", "none"]
 
 
-def test_a_full_cap_is_not_narrowed_to_the_motor_cortex_for_a_parietal_wave(tmp_path):
+def test_a_parietal_wave_is_read_from_a_full_cap(tmp_path):
     trials = study("wave", names=[*np.ravel(SENSORIMOTOR_GRID), "Pz", "Oz"])
     metrics = eegdl.train(HALVES, {"trainer.max_epochs": 40}, trials=trials, out=tmp_path).metrics
     assert metrics["model"] == "eegnet" and metrics["accuracy"] > 0.7
@@ -120,7 +120,7 @@ def test_a_setting_stands_and_is_warned_of_if_it_hides_the_difference(settings, 
 
 
 def test_a_setting_on_top_of_a_stored_config_holds_for_either_paradigm(tmp_path):
-    eegdl.train(HALVES, {"trainer.max_epochs": 1}, trials=study(), out=tmp_path)
+    eegdl.train(HALVES, QUICK, trials=study(), out=tmp_path)
     stored = build_config(tmp_path / "config.yaml")
     changed = build_config({"model.crop": 0.5, "model.args.drop_prob": 0.1}, base=stored)
     assert stored.if_evoked.keys() - changed.if_evoked.keys() == {
