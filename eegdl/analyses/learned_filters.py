@@ -86,7 +86,7 @@ def _row_importance(network: FastNetwork, crops: Tensor, y: Array) -> Array:
 
 @torch.no_grad()
 def _power_importance(network: PowerNet, crops: Tensor, y: Array) -> Array:
-    """What each filter's log power adds to the margin of a trial's class."""
+    """What each filter's amplitude adds to the margin of a trial's class."""
     powers = torch.stack([network.tail.features(network.front(each)).mean(0) for each in crops])
     margins = Margin()(network.tail.dense.weight.T).T
     return class_balanced(powers.cpu().numpy() * margins.cpu().numpy()[y], y)

@@ -74,7 +74,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
     open_keys = [key for key in _BY_MODEL if _value(config, key) is None]
     spec = registry.lookup(model.name)
     if config.balance.method == "auto":
-        is_uneven = design.level == "person" and np.ptp(np.bincount(design.units.rows.y)) > 0
+        is_uneven = design.level == "person" and len(set(np.bincount(design.units.rows.y))) > 1
         is_uneven = is_uneven or any(has_unequal_classes(trials.y[fold.train]) for fold in folds)
         config.balance.method = "weights" if is_uneven and spec.takes_class_weights() else "none"
     if config.features.kind is None:

@@ -1,7 +1,9 @@
-"""A network that reads the log power of learned spatial and spectral filters.
+"""A network that reads the power in learned spatial and spectral filters.
 
 It is filter-bank CSP trained end to end, like the shallow ConvNet of Schirrmeister et al. 2017,
-with one kernel for each spatial filter and one value for each whole crop.
+with one kernel for each spatial filter and one value for each whole crop. That value is
+the root of the power, and not its logarithm: from a flat baseline a logarithm rises by about the
+same for every filter, which drowns the class difference in any attribution.
 """
 
 import numpy as np
@@ -14,7 +16,7 @@ from eegdl.arrays import spaced
 from eegdl.errors import InputError
 from eegdl.models.fast.filtering import DepthwiseConv, full_precision, mix_rows
 
-# Keeps the logarithm finite on a flat input. A filter's power starts near 1.
+# Keeps the root's slope finite on a flat input. A filter's power starts near 1.
 POWER_FLOOR = 1e-4
 TRIALS_FOR_WHITENING = 256
 
@@ -104,17 +106,17 @@ class _Square(nn.Module):
         return x * x
 
 
-class _Log(nn.Module):
+class _Root(nn.Module):
     elementwise = True
 
     def forward(self, power: Tensor) -> Tensor:
-        return (power + POWER_FLOOR).log()
+        return (power + POWER_FLOOR).sqrt()
 
 
 class _Tail(nn.Module):
     def __init__(self, n_filters: int, n_outputs: int, drop_prob: float) -> None:
         super().__init__()
-        self.square, self.log = _Square(), _Log()
+        self.square, self.root = _Square(), _Root()
         self.norm = nn.BatchNorm1d(n_filters, affine=False)
         self.dropout = nn.Dropout(drop_prob)
         self.dense = nn.Linear(n_filters, n_outputs)
@@ -122,12 +124,12 @@ class _Tail(nn.Module):
         nn.init.zeros_(self.dense.bias)
 
     def features(self, hidden: Tensor) -> Tensor:
-        """Each filter's standardised log power."""
-        powers = self.log(self.square(full_precision(hidden)).mean(1))
-        if self.norm.training and len(powers) == 1:
+        """Each filter's standardised amplitude."""
+        sizes = self.root(self.square(full_precision(hidden)).mean(1))
+        if self.norm.training and len(sizes) == 1:
             # One trial has no spread.
-            return F.batch_norm(powers, self.norm.running_mean, self.norm.running_var)
-        return self.norm(powers)
+            return F.batch_norm(sizes, self.norm.running_mean, self.norm.running_var)
+        return self.norm(sizes)
 
     def forward(self, hidden: Tensor) -> Tensor:
         return self.dense(self.dropout(self.features(hidden)))

@@ -53,11 +53,11 @@ class PowerStack(Stack):
         mixing = self.each(front.spatial) @ self.each(front.whitening)
         kernels = self.each(front.temporal.weight.flatten(1))
         x = batch.x - batch.x.mean(3, keepdim=True)
-        powers = (_Power.apply(x, mixing, kernels) + POWER_FLOOR).log()
+        sizes = (_Power.apply(x, mixing, kernels) + POWER_FLOOR).sqrt()
         count = batch.present.sum(1, keepdim=True)
         shares = (batch.present / count)[:, None]
-        mean = (powers * shares).sum(2, keepdim=True)
-        variance = ((powers - mean) ** 2 * shares).sum(2, keepdim=True)
+        mean = (sizes * shares).sum(2, keepdim=True)
+        variance = ((sizes - mean) ** 2 * shares).sum(2, keepdim=True)
         # As in the single network, a batch of one trial takes the running statistics.
         is_single = (count == 1)[..., None]
         mean = torch.where(is_single, self.each(cast(Tensor, tail.norm.running_mean), 1), mean)
@@ -65,6 +65,6 @@ class PowerStack(Stack):
             is_single, self.each(cast(Tensor, tail.norm.running_var), 1), variance
         )
         track(tail.norm, mean.flatten(), variance.flatten(), count)
-        features = (powers - mean) * (variance + tail.norm.eps).rsqrt()
+        features = (sizes - mean) * (variance + tail.norm.eps).rsqrt()
         features = features * batch.dropout(tail.dropout.p, features.shape[1], 1).squeeze(3)
         return torch.baddbmm(self.each(tail.dense.bias, 1), self.each(tail.dense.weight), features)
