@@ -94,8 +94,10 @@ def _numbers(x: Any) -> Array:
 def _channels(count: int, source: Source, notes: list[str]) -> tuple[str, ...]:
     stored, own = source.file_layout.ch_names, source.ch_names
     if count == len(stored):
-        is_moved = count == len(own) and not all(
-            has_channels([a], [b]) for a, b in zip(stored, own, strict=True)
+        is_moved = (
+            stored != own
+            and count == len(own)
+            and not all(has_channels([a], [b]) for a, b in zip(stored, own, strict=True))
         )
         if is_moved:
             notes.append(

@@ -86,14 +86,16 @@ def _is_plainly_usual(checkpoint: Checkpoint, trials: Trials, rows: Trials) -> b
     usual = checkpoint.source.range_of(())
     if usual is None or dead_in(trials.X).any():
         return False
-    means = rows.X.mean(axis=2, keepdims=True)
-    centred = rows.X - means
-    sizes = np.sqrt((centred * centred).mean(axis=2))
-    is_averaged = centred.mean(axis=1).std() < _NOT_AVERAGED * sizes.mean()
+    n_chans, n_times = rows.X.shape[1:]
+    means = np.einsum("nct->nc", rows.X) / n_times
+    centred = rows.X - means[..., None]
+    sizes = np.sqrt(np.einsum("nct,nct->nc", centred, centred) / n_times)
+    common = np.einsum("nct->nt", centred) / n_chans
+    is_averaged = np.sqrt(np.vdot(common, common) / common.size) < _NOT_AVERAGED * sizes.mean()
+    low, high, level, spread = usual.arrays
     return bool(
-        (sizes < _GAIN * np.array(usual.high)).all()
-        and (_GAIN * sizes > usual.low).all()
-        and (not usual.level or (abs(means[..., 0] - usual.level) / _OFFSET < usual.spread).all())
+        ((sizes < _GAIN * high) & (_GAIN * sizes > low)).all()
+        and (not usual.level or (abs(means - level) < _OFFSET * spread).all())
         and (usual.common is None or is_averaged == (usual.common < _NOT_AVERAGED))
     )
 

@@ -37,6 +37,8 @@ def resample_within(
 
     Sample 0 falls exactly on the trial's start, wherever that lay in its recording.
     """
+    if sfreq == target and (first, stop, padded.shape[-1]) == (0, None, n_times):
+        return padded
     ratio, margin = _ratio(sfreq, target), (padded.shape[-1] - n_times) // 2
     stop = round(n_times * target / sfreq) if stop is None else stop
     lead = math.ceil(max(margin, -first / ratio) / ratio.denominator) * ratio.denominator

@@ -1,6 +1,7 @@
 """The usual range of a decoder's input, and how far other trials lie from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -41,6 +42,11 @@ class UsualRange:
         spread = np.hypot(sizes[-1], np.quantile(np.abs(means - level), 0.95, axis=0))
         low, typical, high, levels, spreads = (tuple(a.tolist()) for a in (*sizes, level, spread))
         return cls(low, typical, high, levels, spreads, common_share(sample), group)
+
+    @cached_property
+    def arrays(self) -> tuple[Array, ...]:
+        """``low``, ``high``, ``level`` and ``spread``."""
+        return tuple(np.array(each) for each in (self.low, self.high, self.level, self.spread))
 
     def excess(self, sizes: Array) -> Array:
         """How many times (trials, channels) sizes are too large; below 1, too small; else 1."""

@@ -7,6 +7,8 @@ from helpers import QUICK, first_decoder, noise, results_of, warned
 from scipy import signal
 
 import eegdl
+from eegdl.transforms.filtering.design import Filter
+from eegdl.transforms.filtering.edges import filter_trials
 
 RATE = 250
 NAMES = ["C3", "Cz", "C4"]
@@ -191,3 +193,15 @@ def test_a_folder_that_was_filtered_in_another_way_is_not_resumed(tmp_path, no_f
     trials = eegdl.data.as_trials(raw, eegdl.data.DataSettings(tmin=0, tmax=1))
     with pytest.raises(eegdl.InputError, match="filtered in another way"):
         eegdl.train(QUICK, RIEMANN, trials=trials, data=data, out=tmp_path)
+
+
+@pytest.mark.parametrize("band", [[8, 40], [None, 30], [4, None]])
+def test_single_precision_trials_are_filtered_as_double_ones(band):
+    """The first go through an FFT, and the second through SciPy's recursion."""
+    design = Filter(RATE, band, [50], "butterworth")
+    x = noise(np.random.default_rng(0), 5, 3, 1000) + hum(1000, 3) + np.linspace(900, 905, 1000)
+    x = x.astype(np.float32)
+    found = filter_trials(x, design)
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, filter_trials(x.astype(float), design), atol=1e-3)
+    np.testing.assert_allclose(filter_trials(x[:1], design), found[:1], atol=1e-6, rtol=1e-6)

@@ -9,7 +9,6 @@ from functools import lru_cache
 import numpy as np
 
 from eegdl.arrays import Array
-from eegdl.data.units import without_trend
 from eegdl.transforms.filtering.design import Filter
 
 _MAINS = (50.0, 60.0, 100.0, 120.0)
@@ -24,17 +23,26 @@ def filter_trials(X: Array, design: Filter, margin: int = 0) -> Array:
     A plain mirror image joins the edge without a step.
     """
     n_times, level = X.shape[-1], X.mean(axis=-1, keepdims=True, dtype=np.float64)
+    size = min(design.settling, max(n_times - 1, round(_FIT_SECONDS * design.sfreq)))
+    size = max(size, margin, 1)
+    by_fft = X.dtype == np.float32 and design.taps is None and size - margin >= design.settling > 0
+    level = level.astype(np.float32) if by_fft else level
     X = X - level
     if design.low and design.low * n_times >= design.sfreq:
         # The high-pass would remove a slope, but not the kink of its mirror image.
-        X = without_trend(X)
-    size = min(design.settling, max(n_times - 1, round(_FIT_SECONDS * design.sfreq)))
-    size = max(size, margin, 1)
-    padded = np.concatenate([before(X, size, design), X, after(X, size, design)], axis=-1)
-    filtered = design.of_padded(padded, from_rest=True)[
-        ..., size - margin : size + n_times + margin
-    ]
+        ramp = _unit_ramp(n_times, X.dtype)
+        X -= np.einsum("...t,t", X, ramp)[..., None] * ramp
+    pieces = [before(X, size, design), X, after(X, size, design)]
+    padded = np.concatenate(pieces, axis=-1, dtype=X.dtype)
+    filtered = design.of_settled(padded) if by_fft else design.of_padded(padded, from_rest=True)
+    filtered = filtered[..., size - margin : size + n_times + margin]
     return filtered if design.low else filtered + level
+
+
+@lru_cache(maxsize=16)
+def _unit_ramp(n_times: int, dtype: np.dtype[np.floating]) -> Array:
+    ramp = np.linspace(-1, 1, n_times)
+    return (ramp / np.linalg.norm(ramp)).astype(dtype)
 
 
 def before(X: Array, size: int, design: Filter, point: bool = False) -> Array:
