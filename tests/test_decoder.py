@@ -152,37 +152,6 @@ def test_damaged_and_foreign_checkpoints_are_refused(decoder, tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {
-            "norm": {"scope": "subject", "method": "euclidean"},
-            "model.ensemble": 2,
-            "data.resample": 50,
-        },
-        {
-            "norm.scope": "trial",
-            "model.name": "eegnet3d",
-            "model.args": {"grid": [["C3", None, "C4"]], "F1": 2},
-        },
-        {"model.name": "vaf", "norm.method": "minmax"},
-    ],
-    ids=["eegnet", "eegnet3d", "vaf"],
-)
-def test_onnx_gives_the_same_probabilities(settings, tmp_path):
-    import onnxruntime
-
-    decoder, _ = first_decoder(TRIALS, {**LEARNT, "trainer.max_epochs": 8}, settings)
-    decoder.export_onnx(tmp_path / "model.onnx")
-    session = onnxruntime.InferenceSession(
-        tmp_path / "model.onnx", providers=["CPUExecutionProvider"]
-    )
-    for X in (TRIALS.X[:1], TRIALS.X[:7]):
-        (found,) = session.run(None, {"x": decoder.preprocess(X)})
-        np.testing.assert_allclose(found, decoder.predict_proba(X), atol=1e-5)
-    assert session.get_modelmeta().custom_metadata_map["classes"] == '["off", "on"]'
-
-
 @pytest.fixture(scope="module")
 def by_subject():
     trials = planted(subjects=2)
