@@ -166,6 +166,11 @@ def _check_same(path: Path, command: str, config: Config, data: str) -> None:
         )
     if (path / "config.yaml").exists():
         old, new = _decisive(build_config(path / "config.yaml")), _decisive(config)
+        if command == "compare":
+            # Each variant's folder checks what these come to. The release stored them filled in.
+            for key, left_open in (("norm.method", "null"), ("balance.method", "auto")):
+                if new[key] == left_open:
+                    del new[key]
         if changed := [
             f"{key} ({old[key]} there, {new[key]} now)" for key in new if old[key] != new[key]
         ]:
@@ -196,6 +201,6 @@ def _decisive(config: Config) -> dict[str, Any]:
         del sections[key]
     del sections["data"]["path"]
     if not (config.explain.methods or config.explain.middle or config.explain.counterfactuals):
-        sections["explain"]["max_trials"] = None
+        sections["explain"] |= {"max_trials": None, "steps": None}
     flat = {key: sections.pop(key) for key in ("seed", "trainer", "if_evoked")}
     return flat | {f"{name}.{key}": v for name, keys in sections.items() for key, v in keys.items()}
