@@ -134,7 +134,7 @@ class Decoder:
             table = prediction_table(rows, each, windowed, self._classes)
             if np.isfinite(rows.onset).any():
                 table = table.assign(file=rows.file, onset=rows.onset)
-        table.attrs["notes"] = list(rows._doubts)
+        table.attrs["notes"] = list(dict.fromkeys(rows.notes))
         return table
 
     def calibrate(self, unlabelled: Any, subject: Any = None, session: Any = None) -> Decoder:

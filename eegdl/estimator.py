@@ -65,8 +65,8 @@ class EEGClassifier(ClassifierMixin, BaseEstimator):
         """Without ``y``, epochs and ``Trials`` are labelled by their own classes."""
         if y is not None:
             y = column_or_1d(y)
-            # Stimulus frequencies are classes, though scikit-learn would call them continuous.
-            check_classification_targets(y.astype(str) if y.dtype.kind == "f" else y)
+            # scikit-learn would refuse stimulus frequencies, and numbers in a column of objects.
+            check_classification_targets(y.astype(str) if y.dtype.kind in "fO" else y)
         config = self._config()
         study = Planner(self._labelled(X, y, config)).plan(config)
         trials = study.prepared.trials

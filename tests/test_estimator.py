@@ -75,3 +75,8 @@ def test_it_works_in_moabbs_evaluations(return_epochs, tmp_path, monkeypatch):
     scores = results.pivot(index="session", columns="pipeline", values="score")
     assert scores.shape == (2, 2) and scores.notna().all(axis=None)
     assert (scores.alone == scores.piped).all()
+
+
+def test_numbers_in_a_column_of_objects_are_labels():
+    y = np.where(LABELS == "right", 7, 2).astype(object)
+    assert (EEGClassifier("riemann", sfreq=128).fit(X, y).predict(X) == y).all()

@@ -15,6 +15,7 @@ from eegdl.data.channels import has_channels
 from eegdl.data.notes import Notes
 from eegdl.data.trials import Trials
 from eegdl.errors import listing
+from eegdl.transforms.normalisation import ROBUST_LIMIT
 from eegdl.transforms.ranges import UsualRange, common_share, dead_in, middle
 
 # Factors beyond the usual range, and spreads from the usual level.
@@ -64,6 +65,10 @@ def describe_features(checkpoint: Checkpoint, inputs: Array) -> list[str]:
     spread = np.maximum(reference.spread, np.median(reference.spread))
     distance = np.abs(inputs - reference.mean) / np.where(spread > 0, spread, np.inf)
     is_far = np.median(distance, axis=0) > _FEATURE * _slack(inputs)
+    if checkpoint.pipeline.method == "robust":
+        # Clipping hides how far out a value lies. In a few trials, some may well be clipped.
+        is_far = (np.abs(inputs) >= ROBUST_LIMIT).mean(axis=0) > 0.5
+        is_far &= len(inputs) >= _FEW_TRIALS or is_far.mean() > 0.5
     is_still = np.zeros_like(is_far)
     if len(inputs) >= _FEW_TRIALS:
         # A few features may be rare flags, but not most of them.

@@ -32,7 +32,7 @@ def predict_files(
         # They are printed below, whatever Python's filters say.
         warnings.simplefilter("ignore", InputWarning)
         table = Decoder(loaded).predict_table(trials, by=by)
-    doubts = table.attrs["notes"]
+    doubts = [note for note in table.attrs["notes"] if note not in trials.provenance.routine]
     if out is None:
         say(as_csv(table).rstrip("\n"))
     else:

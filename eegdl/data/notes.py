@@ -38,11 +38,11 @@ class Notes:
         if not routine:
             self._doubts.add(sentence)
 
-    def dropped(self, n_trials: int, reason: str, file: str = "") -> None:
+    def dropped(self, n_trials: int, reason: str, file: str = "", routine: bool = False) -> None:
         """Count trials for the sentence "Dropped 3 trials <reason>."."""
         if n_trials:
             self._dropped[reason] += int(n_trials)
-            self.add(reason, file)
+            self.add(reason, file, routine)
 
     def dropped_of(self, subjects: ArrayLike, labels: Array, reason: str, file: str) -> None:
         """``dropped``, for trials of these classes. ``lost`` keeps whose they were."""

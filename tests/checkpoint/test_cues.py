@@ -113,3 +113,22 @@ def test_short_labels_are_held_to_what_training_did():
     decoder = trained(states([4] * 24), {"data.tmax": 4})
     assert "past the end of their label" in heard(decoder.predict, states([2] * 12))[1]
     quietly(trained(states([2] * 24), {"data.tmax": 4}).predict, states([2] * 12))
+
+
+@pytest.mark.parametrize("codes", [("left", "right"), ("7", "9")])
+def test_cues_that_a_stim_channel_repeats_are_answered_once_and_quietly(codes):
+    def with_stim(seed):
+        raw, labels = recording(seed, codes=codes)
+        line = np.zeros((1, raw.n_times))
+        line[0, raw.time_as_index(raw.annotations.onset)] = np.where(labels == "left", 7, 9)
+        stim = mne.io.RawArray(line, mne.create_info(["STI"], 128, "stim"), verbose=0)
+        return raw.add_channels([stim], force_update_info=True), labels
+
+    decoder, (new, labels) = trained(recording(0, codes=codes)[0], SPAN), with_stim(1)
+    assert (quietly(decoder.predict_proba, new).argmax(1) == (labels == "right")).all()
+
+
+def test_a_table_also_lists_the_notes_that_are_no_doubts(decoder):
+    X = epochs_of(recording(1)[0]).get_data()
+    table = quietly(decoder.predict_table, {"X": X, "sfreq": 128, "ch_names": NAMES, "tmin": 1})
+    assert "Took the values as V" in table.attrs["notes"][0]

@@ -1,5 +1,6 @@
 """Edited networks, devices and Lightning's own checkpoints."""
 
+import numpy as np
 import pytest
 import pytorch_lightning as pl
 import torch
@@ -53,7 +54,10 @@ def test_an_edited_network_is_noticed(tmp_path, no_figures, monkeypatch):
 
 
 def test_a_decoder_goes_to_the_device_that_is_named(tmp_path):
-    first_decoder(planted(16))[0].save(tmp_path / "model.ckpt")
+    decoder, X = first_decoder(planted(16))[0], planted(4, seed=1).X
+    decoder.save(tmp_path / "model.ckpt")
+    on_cpu = eegdl.load(tmp_path, device=torch.device("cpu"))
+    assert (on_cpu.predict_proba(X) == decoder.predict_proba(X)).all()
     assert all(weight.is_cpu for weight in eegdl.load(tmp_path).network.parameters())
     assert all(weight.is_meta for weight in eegdl.load(tmp_path, "meta").network.parameters())
     for device in ("gpu", "cuda:99"):
@@ -69,3 +73,23 @@ def test_a_plain_lightning_checkpoint_is_told_what_it_lacks(extra, tmp_path):
     torch.save(torch.load(path, weights_only=False) | extra, path)
     with pytest.raises(eegdl.InputError, match=r"not the channels.*Classifier\.load_from_check"):
         eegdl.load(path)
+
+
+def test_a_decoder_of_two_kinds_of_network_is_reused_whole(tmp_path):
+    decoder = first_decoder(planted(16, seconds=3), {"model.paradigm": "both"})[0]
+    decoder.save(path := tmp_path / "model.ckpt")
+    new = planted(16, seconds=3, seed=1)
+    logits = eegdl.Classifier.load_from_checkpoint(path).eval()(
+        torch.from_numpy(decoder.transform(new))
+    )
+    np.testing.assert_allclose(logits.softmax(1).detach(), decoder.predict_proba(new), atol=1e-6)
+    np.testing.assert_allclose(
+        decoder.calibrate(24 * new.X).predict_proba(24 * new.X),
+        decoder.calibrate(new.X).predict_proba(new.X),
+        atol=1e-5,
+    )
+    tuned = first_decoder(new, {"transfer": {"checkpoint": str(path), "layers": "head"}})[0]
+    for before, after in zip(decoder.network.members, tuned.network.members, strict=True):
+        weights = zip(before.named_parameters(), after.parameters(), strict=True)
+        moved = {name.split(".")[-2] for (name, a), b in weights if not torch.equal(a, b)}
+        assert moved == {"dense"}

@@ -85,3 +85,15 @@ def test_other_people_of_a_real_set_draw_nothing(real_data):
     decoder = trained(None, {"data": {**data, "path": first}, "model.name": "knn"})
     for path in others:
         quietly(decoder.predict, path)
+
+
+def test_features_far_out_are_found_though_robust_scaling_clips_them():
+    old, new = np.random.default_rng(0).normal(10, 1, (2, 40, 5))
+    estimator = eegdl.EEGClassifier("svm", settings={"norm.method": "robust"})
+    predict = estimator.fit(old, np.arange(40) % 2).predict
+    one_column = new * [1, 1, 1000, 1, 1]
+    assert "values of 2 lie far outside" in heard(predict, one_column)[1]
+    assert "far outside" in heard(predict, 1000 * new[:1])[1]
+    # A stray value is what clipping is for.
+    quietly(predict, one_column[:1])
+    quietly(predict, np.r_[new, one_column[:3]])

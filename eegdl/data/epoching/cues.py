@@ -1,21 +1,23 @@
 """Which events of a new recording a trained decoder answers."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 from eegdl.data.classes import find_name
 from eegdl.data.load_request import Request, Trained
 from eegdl.data.names import NO_LABEL, distinct
 from eegdl.data.notes import Notes
+from eegdl.data.readers.signals import Recording
 from eegdl.errors import listing
 
 _OTHER_CUES = "To choose the cues, pass mne.Epochs, or --data.classes on the command line."
 
 
 def cues_among(
-    codes: list[str], run: str, request: Request, name: str, notes: Notes
+    recording: Recording, run: str, request: Request, name: str, notes: Notes
 ) -> dict[str, str]:
     """The class of each code to cut at, which is ``NO_LABEL`` for a cue of no known class."""
+    codes = [event.code for event in recording.events]
     trained, present = request.reading.trained, set(codes) - {NO_LABEL}
     blank = dict.fromkeys({NO_LABEL} & set(codes), NO_LABEL)
     stated = request.classes.resolve(codes, run)
@@ -23,7 +25,7 @@ def cues_among(
     if trained is None or (stated and request.classes.names):
         return blank | stated
     found = next(filter(None, _readings(present, trained)), {})
-    others = present - found.keys()
+    others = _apart_from(found.keys(), recording)
     if found and others and not request.classes.names:
         notes.add(f"Did not cut at {listing(distinct(others), 8)}: no class has that event.", name)
     if found or request.classes.names or _knows_its_events(trained):
@@ -50,6 +52,13 @@ def describe_sliding(codes: list[str], seconds: float) -> str:
     return f"Found no event of any class, so cut a piece every {seconds:g} s." + bool(others) * (
         f" {_OTHER_CUES} The events are {listing(others, 8)}."
     )
+
+
+def _apart_from(cues: Container[str], recording: Recording) -> set[str]:
+    """The other codes, less those that only repeat a cue, as a stim channel does an annotation."""
+    starts = [(round(event.onset * recording.sfreq), event.code) for event in recording.events]
+    cued = {sample for sample, code in starts if code in cues}
+    return {code for sample, code in starts if sample not in cued} - {NO_LABEL}
 
 
 def _readings(present: set[str], trained: Trained) -> Iterator[dict[str, str]]:

@@ -69,7 +69,10 @@ def at_events(
     events = sorted(event for event in recording.events if event.code in classes)
     # A trigger is often stored twice: as an annotation, and in the stim channel.
     once = {(round(event.onset * sfreq), classes[event.code]): event for event in events}
-    notes.dropped(len(events) - len(once), "that repeated another's start and class", name)
+    all_twice = request.predicting and len(events) == 2 * len(once)
+    notes.dropped(
+        len(events) - len(once), "that repeated another's start and class", name, all_twice
+    )
     events, labels = list(once.values()), [label for _, label in once]
     tmax, trained = request.settings.tmax, request.reading.trained
     if tmax is None and (length := trained or request.sliding):

@@ -199,7 +199,7 @@ def _plan_cuts(
     if not slide or (slide.stride is None and not is_whole):
         codes = [event.code for event in recording.events]
         if slide:
-            classes = cues_among(codes, run, request, name, notes)
+            classes = cues_among(recording, run, request, name, notes)
         else:
             classes = request.classes.resolve(codes, run)
             notes.dropped(codes.count(NO_LABEL), "without a label", name)
