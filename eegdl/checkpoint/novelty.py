@@ -15,6 +15,7 @@ from eegdl.data.channels import has_channels
 from eegdl.data.notes import Notes
 from eegdl.data.trials import Trials
 from eegdl.errors import listing
+from eegdl.transforms.normalisation import ROBUST_LIMIT
 from eegdl.transforms.ranges import UsualRange, common_share, dead_in, middle
 
 # Factors beyond the usual range, and spreads from the usual level.
@@ -64,6 +65,10 @@ def describe_features(checkpoint: Checkpoint, inputs: Array) -> list[str]:
     spread = np.maximum(reference.spread, np.median(reference.spread))
     distance = np.abs(inputs - reference.mean) / np.where(spread > 0, spread, np.inf)
     is_far = np.median(distance, axis=0) > _FEATURE * _slack(inputs)
+    if checkpoint.pipeline.method == "robust":
+        # Clipping hides how far out a value lies. In a few trials, some may well be clipped.
+        is_far = (np.abs(inputs) >= ROBUST_LIMIT).mean(axis=0) > 0.5
+        is_far &= len(inputs) >= _FEW_TRIALS or is_far.mean() > 0.5
     is_still = np.zeros_like(is_far)
     if len(inputs) >= _FEW_TRIALS:
         # A few features may be rare flags, but not most of them.
@@ -86,14 +91,16 @@ def _is_plainly_usual(checkpoint: Checkpoint, trials: Trials, rows: Trials) -> b
     usual = checkpoint.source.range_of(())
     if usual is None or dead_in(trials.X).any():
         return False
-    means = rows.X.mean(axis=2, keepdims=True)
-    centred = rows.X - means
-    sizes = np.sqrt((centred * centred).mean(axis=2))
-    is_averaged = centred.mean(axis=1).std() < _NOT_AVERAGED * sizes.mean()
+    n_chans, n_times = rows.X.shape[1:]
+    means = np.einsum("nct->nc", rows.X) / n_times
+    centred = rows.X - means[..., None]
+    sizes = np.sqrt(np.einsum("nct,nct->nc", centred, centred) / n_times)
+    common = np.einsum("nct->nt", centred) / n_chans
+    is_averaged = np.sqrt(np.vdot(common, common) / common.size) < _NOT_AVERAGED * sizes.mean()
+    low, high, level, spread = usual.arrays
     return bool(
-        (sizes < _GAIN * np.array(usual.high)).all()
-        and (_GAIN * sizes > usual.low).all()
-        and (not usual.level or (abs(means[..., 0] - usual.level) / _OFFSET < usual.spread).all())
+        ((sizes < _GAIN * high) & (_GAIN * sizes > low)).all()
+        and (not usual.level or (abs(means - level) < _OFFSET * spread).all())
         and (usual.common is None or is_averaged == (usual.common < _NOT_AVERAGED))
     )
 
