@@ -77,7 +77,9 @@ def compare(*configs: Layer | None, trials: Any = None, **settings: Any) -> Outp
             if runs[name, seed].study.config.split.scheme == "none":
                 raise InputError("A comparison needs test trials, and split.scheme is none.")
 
-    data = hashlib.sha256("".join(fingerprint(run.study) for run in runs.values()).encode())
+    # Each variant's own folder notices an edited network.
+    digests = (fingerprint(run.study).partition("+")[0] for run in runs.values())
+    data = hashlib.sha256("".join(digests).encode())
     first = next(iter(runs.values())).study
     config = replace(config, data=replace(config.data, path=first.config.data.path))
     with Executor(config) as executor, ExitStack() as held:

@@ -77,6 +77,14 @@ def fingerprint(study: Study, with_folds: bool = False) -> str:
     return "+".join(filter(None, (digest.hexdigest(), network_digest(study))))
 
 
+def predates_paradigms(path: Path) -> bool:
+    """Whether a release that had only the recipes for rhythms began the run in ``path``."""
+    stored = path / "config.yaml"
+    if not (stored.is_file() and (path / "run.json").is_file()) or _only_failed(path):
+        return False
+    return "if_evoked" not in config_text.parse(stored.read_text(encoding="utf-8"), "config")
+
+
 @contextmanager
 def claimed(path: Path, command: str, config: Config, data: str) -> Iterator[None]:
     """Hold ``path`` for this study: a new or empty folder, or one that the same study began."""

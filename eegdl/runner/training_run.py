@@ -14,7 +14,7 @@ from eegdl.results.study import Study
 from eegdl.runner.jobs import Job, jobs_of
 from eegdl.runner.outputs import OUTPUTS, write_outputs
 from eegdl.runner.planning import Planner
-from eegdl.runner.run_folder import claimed, fingerprint, record_device
+from eegdl.runner.run_folder import claimed, fingerprint, predates_paradigms, record_device
 from eegdl.runner.tracking.tracker import Tracker
 from eegdl.training.base_module import History
 
@@ -30,12 +30,17 @@ class Training:
 
     def __init__(self, config: Config, planner: Planner) -> None:
         self.study = planner.plan(config)
+        self._paradigm_is_open = config.model.paradigm == "auto" and not config.if_evoked
         lengths = sorted(set(config.evaluate.lengths))
         self.shorter = {
             seconds: planner.plan(_shortened(self.study, seconds)) for seconds in lengths
         }
 
     def begin(self, folder: Path, held: ExitStack, is_alone: bool = True) -> None:
+        if self._paradigm_is_open and predates_paradigms(folder):
+            # It is finished as it was begun.
+            self.study = _for_rhythms(self.study)
+            self.shorter = {seconds: _for_rhythms(each) for seconds, each in self.shorter.items()}
         study, self.folder = self.study, folder
         held.enter_context(claimed(self.folder, "train", study.config, fingerprint(study)))
         self.tracker = held.enter_context(Tracker(study, self.folder, is_alone))
@@ -45,7 +50,7 @@ class Training:
             for seconds, each in self.shorter.items()
         }
         self.jobs = [*self.own_jobs, *(job for jobs in self.shorter_jobs.values() for job in jobs)]
-        self.ran = False
+        self.ran, self.is_alone = False, is_alone
 
     def track(self, job: Job, result: FoldResult) -> None:
         self.ran = True
@@ -61,6 +66,9 @@ class Training:
     def finish(self, outcomes: Outcomes) -> Run:
         """Write what the folds add up to, unless an earlier attempt already has."""
         is_written = all((self.folder / name).exists() for name in OUTPUTS)
+        if is_written and not self.is_alone:
+            # A comparison needs today's metrics, which the stored folds give.
+            is_written = "leaky" in Run(self.folder).metrics
         if self.ran or not is_written or self.tracker.was_cut_short:
             results = results_of(self.study, self.own_jobs, outcomes)
             results.lengths = {
@@ -82,6 +90,10 @@ class Training:
                     self.tracker.fold(own, result.history)
                 self.tracker.summary(metrics, [result.history for _, result in results.finished])
         return Run(self.folder)
+
+
+def _for_rhythms(study: Study) -> Study:
+    return replace(study, config=replace(study.config, if_evoked={}))
 
 
 def _shortened(study: Study, seconds: float) -> Config:

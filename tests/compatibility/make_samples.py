@@ -21,7 +21,7 @@ KINDS = {
         "norm": {"scope": "subject", "method": "euclidean"},
     },
     "powernet": {"model.args.n_filters": 2},
-    "both": {"model.name": None, "model.paradigm": "both"},
+    "both": {"model.name": "eegnet", "model.args.F1": 1, "model.paradigm": "both"},
     "deep-scu": {"model.args": {"n_filters": 1, "n_blocks": 2, "hidden": 3}, "data.window": 0.5},
     "podnet": {"model.args.n_filters": 2, "data": {"band": [6, 20], "filter": "fir", "notch": 25}},
     "mlp": {
@@ -60,8 +60,8 @@ def main():
         with tempfile.TemporaryDirectory() as out:
             run = eegdl.train(
                 common,
-                {"model.name": name, "split.scheme": "none"},
-                settings,
+                {"split.scheme": "none"},
+                {"model.name": name, **settings},
                 trials=trials,
                 out=out,
             )

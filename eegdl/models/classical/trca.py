@@ -92,7 +92,7 @@ def _fit_templates(sums: Array, products: Array, kind: str) -> tuple[Array, Arra
         filters = directions / np.sqrt(powers)[:, None]
     if len(filters) > filters.shape[1]:
         # The same correlations from no more rows than there are channels.
-        filters = np.linalg.qr(filters).R
+        filters = np.asarray(np.linalg.qr(filters).R)
     return filters, _unit_rows(filters @ sums)
 
 
