@@ -174,7 +174,11 @@ def _paradigm(prepared: Prepared, fold: Fold, task: FoldTask) -> Paradigm | None
         return asked
     if prepared.trials.feature_names is not None or not (task.whole or task.config.if_evoked):
         return None
-    return find_paradigm(prepared.trials, fold.train, with_level=prepared.design.level == "trial")
+    level = prepared.design.level
+    if level not in ("trial", "block") and prepared.trials.offset.any():
+        # Windows of whole recordings have no event to be locked to.
+        return "induced"
+    return find_paradigm(prepared.trials, fold.train, with_level=level == "trial")
 
 
 def _fit_of(

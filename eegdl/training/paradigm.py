@@ -58,7 +58,7 @@ def find_paradigm(trials: Trials, rows: Array, with_level: bool = False) -> Para
     induced, is_induced = _difference(power, labels[first], _with_sums_over_channels)
     if is_evoked and evoked >= _CLEAR:
         return "both" if is_induced and induced >= _CLEAR else "evoked"
-    if is_induced and induced >= _CLEAR:
+    if is_induced and induced > evoked:
         return "induced"
     # A weak hint must not cost long trials their crops.
     if trials.duration > _BRIEF_SECONDS:

@@ -207,7 +207,7 @@ def test_the_default_run_is_simulated_and_finds_the_true_electrodes(tmp_path, mo
     metrics = eegdl.Run(folder).metrics
     importance = metrics["explanations"]["deeplift"]["channel"]["importance"]
     assert set(sorted(importance, key=importance.get)[-2:]) == {"C3", "C4"}
-    assert metrics["model"] == "eegnet3d" and metrics["simulated"] and "simulated" in folder.name
+    assert metrics["model"] == "powernet" and metrics["simulated"] and "simulated" in folder.name
     assert (
         "Simulated data" in (folder / "report.html").read_text()
         and "simulated" in capsys.readouterr().out

@@ -72,8 +72,10 @@ def test_an_evoked_response_has_its_own_baseline():
     X = noise(rng, 120, 2, 64)
     X[:, 0] += 2 * np.exp(-(((np.arange(64) - 20 - 15 * y[:, None]) / 4) ** 2))
     settings = {"model.name": "knn", "evaluate.controls": True}
-    controls = results_of({"X": X, "y": y, "sfreq": 64}, settings, whole=True).metrics["controls"]
-    assert controls["evoked"]["accuracy"] > 0.8 > 0.65 > controls["classical"]["accuracy"]
+    metrics = results_of({"X": X, "y": y, "sfreq": 64}, settings, whole=True).metrics
+    linear, classical = (metrics["controls"][name] for name in ("evoked", "classical"))
+    assert min(linear["accuracy"], classical["accuracy"]) > 0.8 > 0.65 > metrics["accuracy"]
+    assert classical["reads"] == "xdawn"
 
 
 def test_a_failing_control_is_a_note(monkeypatch, tmp_path, no_figures):

@@ -189,6 +189,7 @@ def test_a_score_without_a_test_leaves_no_reliable_part():
         (Case("eegnet", "rise", "early", 1, 2, True), 0),
         (Case("eegnet", "fall", "late", 1, 2, False), 1),
         (Case("eegnet3d", "rise", "middle", 1, 4, True), 2),
+        (Case("powernet", "rise", "middle", 1, 2, True), 0),
         (Case("riemann", "evoked", "late", 5, 4, True), 3),
         (Case("riemann", "none", "middle", 5, 2, True), 4),
     ],

@@ -38,12 +38,12 @@ def test_braindecodes_eegnet_trains_as_ours_does():
 
 
 def test_the_papers_config_keeps_the_papers_dropout():
-    assert filled().model.args == {"drop_prob": 0.25}
+    assert filled({"model.name": "eegnet3d"}).model.args == {"drop_prob": 0.25}
     assert filled("park-2023", {"data.band": None}).model.args == {"drop_prob": 0.5}
 
 
 def test_a_stored_config_gains_no_arguments_from_a_later_recipe():
-    stored = filled()
+    stored = filled({"model.name": "eegnet3d"})
     stored.model.args = {}
     assert filled(base=stored).model.args == {}
     assert filled({"model.name": "eegnet"}, base=stored).model.args == {"kernel_length": 13}

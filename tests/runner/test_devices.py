@@ -67,7 +67,7 @@ def test_one_gpu_by_any_name_keeps_the_workers(devices, monkeypatch):
 
 def test_gpus_by_count_and_by_number(monkeypatch):
     assert placed(monkeypatch, [24, 24], {}, devices="auto") == Placement(1)
-    assert placed(monkeypatch, [24, 4], {}, devices=[1]) == Placement(2, (), 1)
+    assert placed(monkeypatch, [24, 6], {}, devices=[1]) == Placement(2, (), 1)
     pretend(monkeypatch, [24] * 4)
     assert Devices.of({"devices": "1,3"}).arguments() == {"accelerator": "cuda", "devices": [1, 3]}
     monkeypatch.setattr(sys, "ps1", ">>>", raising=False)

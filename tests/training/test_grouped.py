@@ -21,7 +21,7 @@ from eegdl.training.grouped.draws import Stream
 from eegdl.transforms import rows
 
 pytestmark = pytest.mark.usefixtures("no_figures")
-BY_RUN = {**QUICK, "split.scheme": "run", "trainer.max_epochs": 10}
+BY_RUN = {**QUICK, "split.scheme": "run", "trainer.max_epochs": 10, "model.paradigm": "induced"}
 
 
 def study_of(trials, *layers):

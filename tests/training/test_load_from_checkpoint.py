@@ -41,10 +41,13 @@ def test_a_trainers_checkpoint_rebuilds_the_network_and_its_settings(name, tmp_p
     assert loaded.hparams.network["args"] == args
 
 
-@pytest.mark.parametrize("name", NETWORKS)
-@pytest.mark.parametrize("folder", ["format-1", "format-2"])
-def test_a_decoders_checkpoint_gives_its_network(folder, name):
-    path = SAMPLES / folder / f"{name}.ckpt"
+@pytest.mark.parametrize(
+    "path",
+    [path for name in (*NETWORKS, "both") for path in sorted(SAMPLES.glob(f"*/{name}.ckpt"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_decoders_checkpoint_gives_its_network(path):
+    name = path.stem
     kind = eegdl.Autoencoder if name == "beta-vae" else eegdl.Classifier
     decoder, module = eegdl.load(path), kind.load_from_checkpoint(path, lr=0.5)
     x = torch.randn(3, *decoder._checkpoint.pipeline.shape)
