@@ -46,7 +46,8 @@ def one_study(case: Case, seed: int) -> list[dict[str, Any]]:
     trials, truth = study(case, seed)
     # Crops are what can bend a ranking of time, but whole trials decode a brief signal better.
     cropped = case.model != "riemann" and seed % 2 == 0
-    own = {"model.name": case.model, "seed": seed} | ({} if cropped else {"model.crop": 0})
+    own = {"model.name": case.model, "seed": seed}
+    own |= {"model.paradigm": "induced"} if cropped else {"model.crop": 0}
     config = build_config(_COMMON, MODELS[case.model], own)
     plan = Planner(trials).plan(config)
     outcomes = {f.name: run_fold(plan.prepared, FoldTask(f, plan.config)) for f in plan.folds}
@@ -88,7 +89,7 @@ def tables(lines: pd.DataFrame) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--planted", type=int, default=216, help="216 is the whole grid once")
+    parser.add_argument("--planted", type=int, default=288, help="288 is the whole grid once")
     parser.add_argument("--null", type=int, default=72, help="studies with no effect")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--csv", help="also write each study's lines here")
