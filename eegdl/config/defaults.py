@@ -52,7 +52,10 @@ def resolved(
             _differences(_filled(config, design, folds, True), found) | config.if_evoked
         )
     if paradigm == "both" and under(found, "both").model.paradigm != "both":
-        raise InputError("model.paradigm both needs a network on signals, with its default crops.")
+        raise InputError(
+            "model.paradigm both needs a network that reads timing, such as eegnet, with its "
+            "default model.crop."
+        )
     for each in (found, *([under(found, "evoked")] if found.if_evoked else [])):
         pipeline, network = checked_model(each.plan(), trials)
         if each.explain.methods is None:

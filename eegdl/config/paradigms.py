@@ -12,7 +12,7 @@ def under(config: Config, paradigm: Paradigm) -> Config:
     """For ``both``, the settings of the network for rhythms, with the other's in ``if_evoked``."""
     changes = config.if_evoked
     # Crops that were set by hand leave no room for a second kind of network.
-    if paradigm == "both" and not {"model.crop", "model.name"} & changes.keys():
+    if paradigm == "both" and "model.crop" not in changes:
         paradigm = "induced" if config.model.crop else "evoked"
     plain = replace(config, model=replace(config.model, paradigm=paradigm), if_evoked={})
     if paradigm == "induced":

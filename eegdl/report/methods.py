@@ -30,6 +30,7 @@ _METHODS = {
     "lime": "LIME",
 }
 _MODELS = {
+    "powernet": "a network on the amplitudes of learned spatial and spectral filters",
     "eegnet": "EEGNet",
     "eegnet3d": "3D-EEGNet",
     "riemann": "logistic regression in the tangent space of covariance matrices",

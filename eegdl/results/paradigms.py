@@ -38,10 +38,10 @@ def paradigm_warnings(counts: Mapping[Paradigm, int], config: Config) -> list[st
     if config.model.paradigm != "auto" or 2 * counts.get("evoked", 0) <= sum(counts.values()):
         return []
     used = under(config, "evoked")
-    if used.model.crop:
-        blind, advice = "random crops discard", "Set model.crop 0"
-    elif used.features.kind != "raw" or registry.lookup(str(used.model.name)).ignores_timing:
+    if used.features.kind != "raw" or registry.lookup(str(used.model.name)).ignores_timing:
         blind, advice = f"{used.model.name} here ignores", "Try eegnet, xdawn or trca"
+    elif used.model.crop:
+        blind, advice = "random crops discard", "Set model.crop 0"
     else:
         return []
     return [f"The classes differ {_DIFFERENCES['evoked']}, whose timing {blind}. {advice}."]
