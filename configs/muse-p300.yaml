@@ -9,3 +9,6 @@ data:
   resample: 128
 split:
   scheme: session
+explain:
+  # Fine enough to tell the components of the response apart.
+  segment: 0.1

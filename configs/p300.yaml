@@ -8,3 +8,6 @@ data:
   tmax: 0.8
   band: [1, 30]
   resample: 128
+explain:
+  # Fine enough to tell the components of the response apart.
+  segment: 0.1
