@@ -35,6 +35,7 @@ class _Normalised(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         if not self.per_trial:
+            x = x - x.mean(2, keepdim=True) if self.method == "centred" else x
             x = self.gain @ (x - self.shift) if self.mixes else (x - self.shift) * self.gain
             x = x.clamp(-self.limit, self.limit) if self.limit else x
         elif self.method == "zscore":
@@ -58,7 +59,7 @@ def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) 
             f"Only networks that classify can be exported, not {checkpoint.plan.model.name}."
         )
     if pipeline.alignment or (
-        normaliser.scope == "trial" and normaliser.method in ("euclidean", "robust")
+        normaliser.scope == "trial" and normaliser.method in ("euclidean", "robust", "centred")
     ):
         raise InputError(
             "Alignment or robust scaling of single trials, and alignment before features, cannot "

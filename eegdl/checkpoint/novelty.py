@@ -182,6 +182,8 @@ def _outside(
     if not 1 / (_GAIN * slack) <= shared <= _GAIN * slack:
         yield _describe_gain(checkpoint, float(np.median(gain)), names, relative)
         return
+    if checkpoint.pipeline.method == "centred":
+        return
     distance = np.median(usual.offset(X.mean(axis=2, dtype=np.float64)), axis=0)
     if hit := names[is_live & (distance > _OFFSET * slack)].tolist():
         yield (

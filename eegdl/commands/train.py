@@ -29,6 +29,8 @@ def train(*configs: Layer | None, trials: Any = None, **settings: Any) -> Run:
     with Executor(training.study.config) as executor, ExitStack() as held:
         study = training.study
         name, simulated = str(study.config.model.name), study.prepared.trials.simulated
+        # Each fold has yet to choose between the default models.
+        name = "default" if "model.name" in study.config.if_evoked else name
         training.begin(run_folder(config.out, name, simulated), held)
         return training.finish(executor.run(training.jobs, training.track, training.track_epochs))
 

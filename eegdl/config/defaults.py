@@ -77,6 +77,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
     open_keys = [key for key in _BY_MODEL if _value(config, key) is None]
     spec = registry.lookup(model.name)
     if config.balance.method == "auto":
+        open_keys.append("balance.method")
         is_uneven = design.level == "person" and len(set(np.bincount(design.units.rows.y))) > 1
         is_uneven = is_uneven or any(has_unequal_classes(trials.y[fold.train]) for fold in folds)
         config.balance.method = "weights" if is_uneven and spec.takes_class_weights() else "none"
@@ -93,6 +94,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
                 ssvep=bool(trials.frequencies),
                 is_signal=config.features.kind == RAW and trials.feature_names is None,
                 evoked=evoked and _is_network_on_signals(config, trials),
+                has_offsets=not (config.data.baseline or (config.data.band or [None])[0]),
             )
         )
         # A stored config or checkpoint has all its arguments, whatever the recipe is by now.

@@ -178,18 +178,40 @@ def _apply(config: Config, key: str, value: Any) -> None:
     merges = entry or name in ("args", "trainer", "slurm")
     if merges and new and isinstance(old, dict):
         new = {**old, **new}
+    if field == "model.paradigm":
+        _check_new_paradigm(config, old, new)
     if field == "model.name" and old not in (None, new):
         config.if_evoked = {}
         for filled in list(config.filled_in):
-            _apply(config, filled, None)
+            _apply(config, filled, "auto" if filled == "balance.method" else None)
     has_entries = field in ("trainer", "model.args")
     touched = [f"{field}.{each}" for each in value or ()] if has_entries else [field]
-    if "model.name" in touched and "model.name" in config.if_evoked:
-        # These were the arguments of another model.
-        touched += [each for each in config.if_evoked if each.startswith("model.args.")]
-    config.if_evoked = {k: v for k, v in config.if_evoked.items() if k not in touched}
+    _keep_for_evoked(config, touched, new)
     config.filled_in = [each for each in config.filled_in if each not in touched]
     if field in _BELONGS_TO and old not in (None, "auto", new):
         for dependent in _BELONGS_TO[field]:
             setattr(owner, dependent, getattr(type(owner)(), dependent))
     setattr(owner, name, new)
+
+
+def _check_new_paradigm(config: Config, old: str, new: str) -> None:
+    """A stored config holds the values of one recipe, or of two if it has ``if_evoked``."""
+    is_same = new == old or (old, new) == ("auto", "induced")
+    if "optim.lr" in config.filled_in and not (is_same or config.if_evoked):
+        raise InputError(
+            f"model.paradigm cannot become {new}: this config was written by a run, and holds "
+            "the defaults of another. Start from the config that the run was given."
+        )
+
+
+def _keep_for_evoked(config: Config, touched: list[str], new: Any) -> None:
+    """A setting of the user's holds under either paradigm."""
+    switches = "model.name" in config.if_evoked
+    if switches and touched == ["model.name"]:
+        config.if_evoked = {}
+    for key in config.if_evoked.keys() & touched:
+        if switches and key.startswith("model.args."):
+            # The other model starts from no arguments, so it needs its own copy.
+            config.if_evoked[key] = new[key.removeprefix("model.args.")]
+        else:
+            del config.if_evoked[key]

@@ -22,6 +22,7 @@ class Task:
     ssvep: bool
     is_signal: bool
     evoked: bool = False
+    has_offsets: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
         return plain
     if task.evoked:
         # Crops would throw away the timing, and one blink would outweigh a whole response.
-        return replace(plain, scaling="robust")
+        return replace(plain, scaling="centred" if task.has_offsets else "robust")
     wanted = min(task.duration / 3, _LONGEST_SSVEP_CROP) if task.ssvep else 0
     crop = min(max(wanted, crop_seconds), 0.75 * task.duration)
     crops = min(max(math.ceil(2 * task.duration / crop) + 1, 5), _MOST_CROPS)

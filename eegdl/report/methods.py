@@ -20,6 +20,7 @@ _SCALINGS = {
     "minmax": "scaled by minimum and maximum",
     "euclidean": "whitened by Euclidean alignment",
     "robust": "scaled by median and MAD, and clipped,",
+    "centred": "centred in each trial, scaled by median and MAD, and clipped,",
 }
 _METHODS = {
     "deeplift": "DeepLIFT",

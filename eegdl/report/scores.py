@@ -42,8 +42,9 @@ def add_people(page: Page, results: Results) -> None:
 def add_controls(page: Page, results: Results) -> None:
     if results.metrics.get("controls"):
         page.section("Controls").text(
-            "Cheap fits on the same folds. A classical decoder shows what something simple would "
-            "do. The others read only what should not carry the class, and belong near chance."
+            "Cheap fits on the same folds. The classical and evoked ones show what something "
+            "simple would do. The others read only what should not carry the class, and belong "
+            "near chance."
         ).table(*controls_table(results.metrics))
 
 

@@ -63,6 +63,7 @@ class FoldResult:
     device: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     paradigm: Paradigm | None = None
+    paradigm_is_clear: bool = False
 
     def state(self) -> State:
         own = {k: v for k, v in vars(self).items() if k not in ("analyses", "checkpoint", "files")}

@@ -37,7 +37,7 @@ from eegdl.explain.grading.verdicts import doubted, method_checks
 from eegdl.results.fold import Failure, FoldResult, Outcome
 from eegdl.results.paradigms import describe_paradigms, paradigm_warnings
 from eegdl.results.study import Study
-from eegdl.training.paradigm import Paradigm
+from eegdl.training.paradigm import Finding, Paradigm
 from eegdl.transforms.pipeline import InputPipeline, Layout
 
 FORMAT = 1
@@ -62,16 +62,20 @@ class Results:
         return [(fold, result) for fold, result in pairs if not isinstance(result, Failure)]
 
     @cached_property
-    def paradigms(self) -> dict[Paradigm, int]:
-        """How many folds trained by each, the most common first."""
-        found = Counter(result.paradigm for _, result in self.finished if result.paradigm)
+    def paradigms(self) -> dict[Finding, int]:
+        """How many folds found each, the most common first."""
+        results = (result for _, result in self.finished)
+        found = Counter(Finding(r.paradigm, r.paradigm_is_clear) for r in results if r.paradigm)
         return dict(found.most_common())
+
+    @property
+    def paradigm(self) -> Paradigm | None:
+        return next((found.paradigm for found in self.paradigms), None)
 
     @cached_property
     def config(self) -> Config:
         """The study's config as it stood in most folds."""
-        config = self.study.config
-        return under(config, next(iter(self.paradigms))) if self.paradigms else config
+        return under(self.study.config, self.paradigm) if self.paradigm else self.study.config
 
     @property
     def failures(self) -> dict[str, str]:
@@ -218,7 +222,7 @@ class Results:
                 self.uses_unlabelled_test_data or config.split.outliers
             ),
             "model": config.model.name,
-            "paradigm": next(iter(self.paradigms), None),
+            "paradigm": self.paradigm,
             "paradigm_found": " ".join(describe_paradigms(self.paradigms, self.study.config)),
             "n_parameters": self.finished[0][1].n_parameters,
             "classes": list(trials.classes),
@@ -272,12 +276,16 @@ class Results:
         if balanced > 1 / n_classes + _NEAR_CHANCE:
             return [f"On {units} this score could arise at chance (p = {p_value:.2f}).", *controls]
         explained = bool(self.study.config.explain.methods)
-        return [f"The decoder is at chance{', so its explanations mean nothing' * explained}."]
+        better = [warning for warning in controls if warning.startswith("The classical")]
+        return [
+            f"The decoder is at chance{', so its explanations mean nothing' * explained}.",
+            *better,
+        ]
 
     def _warnings(self, metrics: Mapping[str, Any]) -> list[str]:
         found = self._chance_warnings(metrics) if self.subjects else []
         found += self.study.cautions() if self.scored else []
-        found += paradigm_warnings(self.paradigms, self.study.config)
+        found += paradigm_warnings(self.paradigms, self.study.config, metrics["balanced_accuracy"])
         if self.uses_unlabelled_test_data:
             found.append(
                 f"Each test {self.study.config.norm.scope} without training trials was normalised "

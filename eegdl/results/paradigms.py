@@ -5,13 +5,17 @@ from collections.abc import Mapping
 from eegdl.config.paradigms import under
 from eegdl.config.schema import Config
 from eegdl.models import registry
-from eegdl.training.paradigm import Paradigm
+from eegdl.training.paradigm import Finding
 
-_DIFFERENCES = {
-    "evoked": "in a waveform that is locked to the event",
-    "both": "both in rhythms and in a waveform that is locked to the event",
-    "induced": "in no waveform that is locked to the event",
+_WAVEFORM = "a waveform that is locked to the event"
+_CLEAR = {
+    "evoked": f"the classes differed in {_WAVEFORM}",
+    "both": f"the classes differed both in rhythms and in {_WAVEFORM}",
 }
+_HINTED = f"there was only a hint of {_WAVEFORM}"
+_NONE = "no waveform that is locked to the event was found"
+# Above this, a decoder has found another way to the difference.
+_GOOD_SCORE = 0.9
 _TRAINED = {
     "evoked": "the network trained on whole trials",
     "both": "a network on crops and one on whole trials were averaged",
@@ -19,23 +23,27 @@ _TRAINED = {
 }
 
 
-def describe_paradigms(counts: Mapping[Paradigm, int], config: Config) -> list[str]:
+def describe_paradigms(counts: Mapping[Finding, int], config: Config) -> list[str]:
     """A sentence for each paradigm that was found, the most common first."""
     if config.model.paradigm != "auto":
         return []
     total, sentences = sum(counts.values()), []
-    for paradigm, count in counts.items():
+    for (paradigm, is_clear, _), count in counts.items():
         where = "every fold" if count == total else f"{count} of {total} folds"
-        sentence = f"On the training side of {where}, the classes differed {_DIFFERENCES[paradigm]}"
+        seen = _CLEAR[paradigm] if is_clear else _NONE if paradigm == "induced" else _HINTED
+        sentence = f"On the training side of {where}, {seen}"
         used = under(config, paradigm).model.paradigm
         chose_crops = "model.crop" in config.if_evoked
         sentences.append(f"{sentence}{f', so {_TRAINED[used]}' * chose_crops}.")
     return sentences
 
 
-def paradigm_warnings(counts: Mapping[Paradigm, int], config: Config) -> list[str]:
+def paradigm_warnings(
+    counts: Mapping[Finding, int], config: Config, score: float | None
+) -> list[str]:
     """For a decoder that is blind to the only difference that most folds found."""
-    if config.model.paradigm != "auto" or 2 * counts.get("evoked", 0) <= sum(counts.values()):
+    is_usual = 2 * counts.get(Finding("evoked", is_clear=True), 0) > sum(counts.values())
+    if not is_usual or (score or 0) > _GOOD_SCORE:
         return []
     used = under(config, "evoked")
     if used.features.kind != "raw" or registry.lookup(str(used.model.name)).ignores_timing:
@@ -44,4 +52,4 @@ def paradigm_warnings(counts: Mapping[Paradigm, int], config: Config) -> list[st
         blind, advice = "random crops discard", "Set model.crop 0"
     else:
         return []
-    return [f"The classes differ {_DIFFERENCES['evoked']}, whose timing {blind}. {advice}."]
+    return [f"The classes differ in {_WAVEFORM}, whose timing {blind}. {advice}."]

@@ -35,7 +35,7 @@ from eegdl.training.fits import Fit, Watch, devices_of
 from eegdl.training.fitting import data_module, fit_all
 from eegdl.training.inference import probabilities
 from eegdl.training.logs import FOLDER, writes_logs
-from eegdl.training.paradigm import Paradigm, find_paradigm
+from eegdl.training.paradigm import Finding, find_paradigm
 from eegdl.training.settings import TrainingPlan
 from eegdl.training.transfer import start_from
 from eegdl.transforms.cleaning.eyes import EyeRemoval
@@ -118,7 +118,7 @@ class _Untrained:
     pretrained: Checkpoint | None
     eyes: EyeRemoval | None
     search: Search | None
-    paradigm: Paradigm | None
+    found: Finding | None
 
     @classmethod
     def of(cls, prepared: Prepared, task: FoldTask) -> Self:
@@ -129,7 +129,9 @@ class _Untrained:
             prepared, fold, eyes = without_eyes(prepared, fold, task.seed)
         found = _paradigm(prepared, fold, task)
         if found is not None and (config.if_evoked or config.model.paradigm != "auto"):
-            config = under(config, found)
+            if found.is_level and config.if_evoked.get("norm.method") == "centred":
+                config = replace(config, if_evoked=config.if_evoked | {"norm.method": "robust"})
+            config = under(config, found.paradigm)
         task = replace(task, config=config)
         pretrained = None if task.pretrained is None else Checkpoint.from_bytes(task.pretrained)
         fit_of = partial(_fit_of, pretrained, config.transfer.layers == "head")
@@ -151,7 +153,9 @@ class _Untrained:
         result.seconds, result.history, result.tuning = seconds, history, self.search
         if self.eyes is not None and self.eyes.does_nothing:
             result.notes.append("ICA found no eye component, so nothing was removed.")
-        result.device, result.paradigm = device_facts(plan), self.paradigm
+        result.device = device_facts(plan)
+        if self.found is not None:
+            result.paradigm, result.paradigm_is_clear = self.found.paradigm, self.found.is_clear
         if task.whole:
             checkpoint = checkpoint_of(self.prepared, data, plan, network, self.pretrained)
             checkpoint.eyes = self.eyes
@@ -160,25 +164,21 @@ class _Untrained:
                 result = explained(result, checkpoint, data, config, task.seed, may_fail=True)
             if config.evaluate.controls and len(data.fold.test):
                 result.controls, notes = run_controls(
-                    self.prepared, data.fold, config, task.seed, self.paradigm
+                    self.prepared, data.fold, config, task.seed, result.paradigm
                 )
                 result.notes += notes
         result.files |= _remote_logs(task)
         return result
 
 
-def _paradigm(prepared: Prepared, fold: Fold, task: FoldTask) -> Paradigm | None:
+def _paradigm(prepared: Prepared, fold: Fold, task: FoldTask) -> Finding | None:
     """None for ready-made features, and where neither the fit nor a report would use it."""
     asked = task.config.model.paradigm
     if asked != "auto":
-        return asked
+        return Finding(asked)
     if prepared.trials.feature_names is not None or not (task.whole or task.config.if_evoked):
         return None
-    level = prepared.design.level
-    if level not in ("trial", "block") and prepared.trials.offset.any():
-        # Windows of whole recordings have no event to be locked to.
-        return "induced"
-    return find_paradigm(prepared.trials, fold.train, with_level=level == "trial")
+    return find_paradigm(prepared.design, prepared.trials, fold.train)
 
 
 def _fit_of(

@@ -5,15 +5,29 @@ class differences, so a response at one electrode is found as well as one at all
 """
 
 from collections.abc import Callable
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from eegdl.arrays import Array, spaced
 from eegdl.data.trials import Trials
+from eegdl.evaluation.design.units import Design
 
 Paradigm = Literal["induced", "evoked", "both"]
+
+
+class Finding(NamedTuple):
+    """``is_clear`` says that a waveform was found beyond chance, and not merely guessed at.
+
+    ``is_level`` says that it lies in the trials' means alone.
+    """
+
+    paradigm: Paradigm
+    is_clear: bool = False
+    is_level: bool = False
+
 
 # A difference counts if it beats them all, which is p = 0.01.
 _PERMUTATIONS = 99
@@ -27,21 +41,31 @@ _BRIEF_SECONDS = 1.25
 _CLEAR = 3.0
 
 
-def find_paradigm(trials: Trials, rows: Array, with_level: bool = False) -> Paradigm:
-    """Reads nothing but ``rows``.
+def find_paradigm(design: Design, trials: Trials, rows: Array) -> Finding:
+    """Reads nothing but ``rows``."""
+    if design.level == "trial":
+        return _find(trials, rows, trials.trial, with_level=True)
+    if design.level != "block" and trials.offset.any():
+        # Windows of whole recordings have no event to be locked to.
+        return Finding("induced")
+    # Between people or recordings, a trial's mean is their electrodes' offset.
+    found = _find(trials, rows, design.unit, with_level=False)
+    if found.is_clear:
+        return found
+    # A few units can show nothing beyond chance, but their trials still tell which recipe suits.
+    return Finding(_find(trials, rows, trials.trial, with_level=False).paradigm)
 
-    ``with_level`` counts a trial's mean as part of its waveform. That suits cued trials, but
-    between people or recordings it is their electrodes' offset.
-    """
+
+def _find(trials: Trials, rows: Array, units: Array, with_level: bool) -> Finding:
     edges = np.unique(np.minimum(np.multiply(_BAND_EDGES, 2 * trials.duration), trials.X.shape[2]))
     edges = np.unique(edges.astype(int)[edges >= 2]) - 1
     if len(edges) == 0:
-        return "induced"
+        return Finding("induced")
     rows = _enough(trials, rows, _MOST_VALUES // (trials.X.shape[1] * edges[-1]))
-    _, first, trial = np.unique(trials.trial[rows], return_index=True, return_inverse=True)
+    _, first, unit = np.unique(units[rows], return_index=True, return_inverse=True)
     labels = np.unique(trials.y[rows], return_inverse=True)[1]
     if labels.max() == 0 or np.bincount(labels[first]).min() < 2:
-        return "induced"
+        return Finding("induced")
     # Cosines, since a drift leaks into every Fourier coefficient. The first is the trial's mean.
     waves = np.concatenate(
         [
@@ -50,20 +74,28 @@ def find_paradigm(trials: Trials, rows: Array, with_level: bool = False) -> Para
         ]
     )
     waves /= max(float(np.abs(waves).max()), np.finfo(np.float32).tiny)
-    shapes = _by_trial(waves if with_level else waves[..., 1:], trial)
-    evoked, is_evoked = _difference(shapes, labels[first], lambda each: _in_regions(each, edges))
+    y, means, regions = labels[first], _by_unit(waves, unit), partial(_in_regions, edges=edges)
+    evoked, is_evoked = _difference(means[..., 1:], y, regions)
+    is_level = False
+    if with_level and not is_evoked:
+        level, is_level = _difference(means[..., :1], y, _with_sums_over_channels)
+        if is_level := is_level and level >= _CLEAR:
+            evoked, is_evoked = level, True
     if not is_evoked and trials.duration > _BRIEF_SECONDS:
-        return "induced"
-    power = np.log(_by_trial(_band_power(waves[..., 1:], labels, edges), trial) + 1e-30)
-    induced, is_induced = _difference(power, labels[first], _with_sums_over_channels)
+        return Finding("induced")
+    both = (waves[..., 1:], _whitened(waves[..., 1:], edges))
+    power = np.concatenate([_band_power(each, labels, edges) for each in both], axis=1)
+    induced, is_induced = _difference(
+        np.log(_by_unit(power, unit) + 1e-30), y, _with_sums_over_channels
+    )
     if is_evoked and evoked >= _CLEAR:
-        return "both" if is_induced and induced >= _CLEAR else "evoked"
+        return Finding("both" if is_induced and induced >= _CLEAR else "evoked", True, is_level)
     if is_induced and induced > evoked:
-        return "induced"
+        return Finding("induced")
     # A weak hint must not cost long trials their crops.
     if trials.duration > _BRIEF_SECONDS:
-        return "both"
-    return "evoked" if evoked > induced else "induced"
+        return Finding("both")
+    return Finding("evoked" if evoked > induced else "induced")
 
 
 def _enough(trials: Trials, rows: Array, most: int) -> Array:
@@ -74,13 +106,23 @@ def _enough(trials: Trials, rows: Array, most: int) -> Array:
     return np.concatenate([spaced(rows[y == label], each) for label in classes])
 
 
-def _by_trial(values: Array, trial: Array) -> Array:
-    """The mean of each trial's windows, which are not independent."""
-    order = np.argsort(trial, kind="stable")
-    starts = np.flatnonzero(np.diff(trial[order], prepend=-1))
-    if len(starts) == len(trial):
+def _by_unit(values: Array, unit: Array) -> Array:
+    """The mean of each unit's rows, which are not independent."""
+    order = np.argsort(unit, kind="stable")
+    starts = np.flatnonzero(np.diff(unit[order], prepend=-1))
+    if len(starts) == len(unit):
         return values[order]
-    return np.add.reduceat(values[order], starts) / np.bincount(trial)[:, None, None].astype("f4")
+    return np.add.reduceat(values[order], starts) / np.bincount(unit)[:, None, None].astype("f4")
+
+
+def _whitened(waves: Array, edges: Array) -> Array:
+    """Band by band, which uncovers a rhythm under activity that all electrodes share."""
+    bands = []
+    for band in np.split(waves, edges[:-1], axis=2):
+        values, vectors = np.linalg.eigh(np.tensordot(band, band, ((0, 2), (0, 2))).astype(float))
+        root = vectors / np.sqrt(np.maximum(values, 1e-6 * values[-1] + 1e-30)) @ vectors.T
+        bands.append(root.astype(np.float32) @ band)
+    return np.concatenate(bands, axis=2)
 
 
 def _band_power(waves: Array, labels: Array, edges: Array) -> Array:

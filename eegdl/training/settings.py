@@ -27,11 +27,12 @@ class NormSettings:
         scope: Whose statistics scale a trial. With subject or session, one that has no training
             trials is scaled by its own unlabelled trials, and the results say so.
         method: Z-score, minimum and maximum, Euclidean alignment, or median and MAD with clipping.
-            By default robust for a network on evoked responses, and otherwise zscore.
+            centred is robust after removing each trial's channel means. A network on
+            evoked responses gets one of those two by default, and all else zscore.
     """
 
     scope: Literal["train", "subject", "session", "trial", "none"] = "train"
-    method: Literal["zscore", "minmax", "euclidean", "robust"] | None = None
+    method: Literal["zscore", "minmax", "euclidean", "robust", "centred"] | None = None
 
 
 @dataclass

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 
 from eegdl.arrays import Array, State, spaced
-from eegdl.errors import check_choice
+from eegdl.errors import InputError, check_choice
 from eegdl.transforms.rows import picked
 
 SCOPES = ("train", "subject", "session", "trial", "none")
-METHODS = ("zscore", "minmax", "euclidean", "robust")
+METHODS = ("zscore", "minmax", "euclidean", "robust", "centred")
+CLIPPING = ("robust", "centred")
 _CHUNK_VALUES = 2**20
 _FLAT = 1e-6
 # Robust scaling: deviations at which values are clipped, and the values that it measures.
@@ -27,14 +28,20 @@ UNNAMED = ""
 
 @dataclass(frozen=True)
 class Scaling:
-    """``(x - shift) * gain``, or ``gain @ (x - shift)`` if it mixes, clipped at ``limit``."""
+    """``(x - shift) * gain``, or ``gain @ (x - shift)`` if it mixes, clipped at ``limit``.
+
+    If it ``centres``, each row of each trial loses its own mean first.
+    """
 
     shift: Array
     gain: Array
     mixes: bool = False
     limit: float | None = None
+    centres: bool = False
 
     def __call__(self, X: Array) -> Array:
+        if self.centres:
+            X = _centred(X)
         X = self.gain @ (X - self.shift) if self.mixes else (X - self.shift) * self.gain
         return X if self.limit is None else X.clip(-self.limit, self.limit)
 
@@ -47,6 +54,7 @@ class Normaliser:
 
     ``euclidean`` whitens by the inverse square root of the mean covariance (He and Wu 2020).
     ``robust`` uses the median and its absolute deviation, which a blink does not move, and clips.
+    ``centred`` does so after removing each trial's channel means, which hold electrode offsets.
     The scope ``none`` only changes the unit, by a power of 1000, since values in volts would
     vanish under batch norm's epsilon.
     """
@@ -54,6 +62,8 @@ class Normaliser:
     def __init__(self, scope: str, method: str, is_signal: bool) -> None:
         check_choice("norm.scope", scope, SCOPES)
         check_choice("norm.method", method, METHODS)
+        if method == "centred" and not is_signal:
+            raise InputError("norm.method centred is for signals. For features, use robust.")
         self.scope, self.method, self.is_signal = scope, method, is_signal
         self.pooled: Scaling | None = None
         self.groups: dict[Group, Scaling] = {}
@@ -114,8 +124,9 @@ class Normaliser:
             shift = np.min([X[rows].min(axis, keepdims=True) for rows in _chunks(X)], axis=0)
             top = np.max([X[rows].max(axis, keepdims=True) for rows in _chunks(X)], axis=0)
             spread = top.astype(np.float64) - shift
-        elif self.method == "robust":
+        elif self.method in CLIPPING:
             sample = X[spaced(np.arange(len(X)), max(_MOST_MEASURED // X[0].size, 1))]
+            sample = _centred(sample) if self.method == "centred" else sample
             shift = np.median(sample, axis, keepdims=True)
             deviations = np.abs(sample - shift)
             spread = MAD_TO_DEVIATION * np.median(deviations, axis, keepdims=True)
@@ -134,7 +145,9 @@ class Normaliser:
         size = spread.max() if self.is_signal else np.abs(shift)
         spread = np.where(spread > _FLAT * size, spread, np.where(size > 0, size, 1))
         scaling = _scaling(shift[0], 1 / spread[0])
-        return replace(scaling, limit=ROBUST_LIMIT) if self.method == "robust" else scaling
+        if self.method in CLIPPING:
+            return replace(scaling, limit=ROBUST_LIMIT, centres=self.method == "centred")
+        return scaling
 
     def _scalings(
         self, X: Array, subject: Array, session: Array
@@ -169,10 +182,18 @@ class Normaliser:
         self.calibrated = state["calibrated"]
         self.groups = {
             tuple(each["group"]): Scaling(
-                each["shift"], each["gain"], each["mixes"], each.get("limit")
+                each["shift"],
+                each["gain"],
+                each["mixes"],
+                each.get("limit"),
+                each.get("centres", False),
             )
             for each in state["groups"]
         }
+
+
+def _centred(X: Array) -> Array:
+    return np.asarray(X - X.mean(axis=-1, keepdims=True))
 
 
 def _scaling(shift: Array, gain: Array, mixes: bool = False) -> Scaling:

@@ -8,7 +8,9 @@ from helpers import QUICK, noise, warned
 
 import eegdl
 from eegdl.config.layers import build_config
+from eegdl.config.paradigms import under
 from eegdl.data.channels import SENSORIMOTOR_GRID
+from eegdl.evaluation.design.units import Design
 from eegdl.runner.planning import Planner
 from eegdl.training.paradigm import find_paradigm
 
@@ -38,7 +40,7 @@ def study(*effects, n=120, seconds=1, seed=0, y=None, names=NAMES):
 
 
 def found(trials):
-    return find_paradigm(trials, np.arange(len(trials)))
+    return find_paradigm(Design.of(trials), trials, np.arange(len(trials))).paradigm
 
 
 @pytest.mark.parametrize("seconds", [1, 3])
@@ -128,3 +130,57 @@ def test_a_setting_on_top_of_a_stored_config_holds_for_either_paradigm(tmp_path)
         "model.args.drop_prob",
     }
     assert build_config({"model.name": "mlp"}, base=stored).if_evoked == {}
+
+
+def test_an_argument_or_a_paradigm_on_top_of_a_stored_default(tmp_path):
+    brief = {"trainer.max_epochs": 1}
+    stored = eegdl.train(HALVES, brief, trials=study(), out=tmp_path / "a").path / "config.yaml"
+    changed = under(build_config(stored, {"model.args.drop_prob": 0.1}), "evoked").model
+    assert (changed.name, changed.args["drop_prob"]) == ("eegnet", 0.1)
+    assert under(build_config(stored, {"model.name": "powernet"}), "evoked").model.crop > 0
+    run = eegdl.train(
+        HALVES, brief, {"model.paradigm": "induced"}, trials=study(), out=tmp_path / "b"
+    )
+    with pytest.raises(eegdl.InputError, match="written by a run"):
+        build_config(run.path / "config.yaml", {"model.paradigm": "evoked"})
+
+
+@pytest.mark.parametrize("effects", [["wave"], ["wave", "rhythm"]], ids=str)
+def test_electrode_offsets_of_another_day_do_no_harm(effects, tmp_path):
+    trials = study(*effects)
+    X = trials.X.copy()
+    X[60:] += np.random.default_rng(0).normal(0, 30, (6, 1))
+    run = eegdl.train(HALVES, {"trainer.max_epochs": 40}, trials=replace(trials, X=X), out=tmp_path)
+    assert run.metrics["accuracy"] > 0.8
+    given = eegdl.load(tmp_path).predict_proba(X[60:])
+    np.testing.assert_allclose(given, run.predictions.filter(like="p_"), atol=1e-5)
+
+
+def test_a_class_that_is_a_level_keeps_it(tmp_path):
+    trials = study()
+    trials.X[:, 0] += 2 * trials.y[:, None]
+    run = eegdl.train(HALVES, {"trainer.max_epochs": 40}, trials=trials, out=tmp_path)
+    assert run.metrics["accuracy"] > 0.85
+
+
+def test_a_rhythm_under_shared_activity_is_not_taken_for_a_waveform():
+    for seed in range(5):
+        trials, rng = study("rhythm", seed=seed), np.random.default_rng(seed)
+        shared = 30 * rng.lognormal(0, 0.4, (120, 1, 1)) * noise(rng, 120, 1, 64)
+        assert found(replace(trials, X=trials.X + shared)) == "induced"
+
+
+def test_noise_and_peoples_own_waveforms_are_never_stated_as_a_difference():
+    t, person = np.arange(64) / SFREQ, np.repeat(np.arange(16), 10)
+    for seed in range(10):
+        rng, plain = np.random.default_rng(seed), study(n=160, seed=seed)
+        own = 3 * np.exp(-(((t - rng.normal(0.35, 0.05, (16, 1, 1))) / 0.07) ** 2))
+        cohort = eegdl.Trials.from_arrays(plain.X + own[person], person % 2, SFREQ, subject=person)
+        for trials in (plain, cohort):
+            assert not find_paradigm(Design.of(trials), trials, np.arange(160)).is_clear
+
+
+def test_a_far_better_classical_decoder_is_named(tmp_path):
+    settings = {"model.name": "riemann", "evaluate.controls": True}
+    run = eegdl.train(HALVES, settings, trials=study("phase"), out=tmp_path)
+    assert warned(run.metrics, "prefer model.name xdawn")

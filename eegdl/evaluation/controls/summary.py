@@ -15,6 +15,7 @@ _REAL_PART = 0.5
 _CLEARLY = 0.01
 _SMALLEST_LEAD = 0.1
 _NOTABLE = 0.15
+_FAR_BEHIND = 0.1
 _ADVICE = {
     "eyes": "Eye movements may be part of what is decoded, though true slow responses reach the "
     "forehead too. See whether the score survives data.band from 4 Hz, or leaving those "
@@ -73,6 +74,12 @@ def control_warnings(
         is_clear = p_value is not None and p_value < _CLEARLY
         # The test stays within recordings, where this guess never changes.
         is_clear |= name == "recording" and own - chance >= _NOTABLE
+        interval = control["difference_interval"]
+        if name == "classical" and interval and interval[1] < -_FAR_BEHIND:
+            found.append(
+                f"The classical decoder scores {own:.2f}, clearly above this model's "
+                f"{balanced_accuracy:.2f}. On these data, prefer model.name {control['reads']}."
+            )
         if name in _ADVICE and is_large and is_clear:
             found.append(
                 f"The {name} control, which reads only {control['reads']}, has a balanced accuracy "
