@@ -1,7 +1,9 @@
-"""The docs' commands are accepted, and their links lead somewhere."""
+"""The docs' commands are accepted, their links lead somewhere, and the API page is whole."""
 
 import re
 import shlex
+from importlib import import_module
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ from eegdl.config.layers import build_config, layers_from_flags
 from eegdl.models import registry
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMAND = re.compile(
     r"^(?:eegdl (?:train|compare|tune|audit)|python train\.py)((?:'[^']*'|\\\n|[^\n])*)", re.M
 )
@@ -21,8 +23,15 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+# The guides' commands are run, in test_guides.py.
 @pytest.mark.parametrize(
-    "arguments", [found for page in PAGES for found in COMMAND.findall(text_of(page))]
+    "arguments",
+    [
+        found
+        for page in PAGES
+        if page.parent.name != "guides"
+        for found in COMMAND.findall(text_of(page))
+    ],
 )
 def test_a_documented_command_gives_a_config(arguments, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -35,7 +44,7 @@ def test_a_documented_command_gives_a_config(arguments, tmp_path, monkeypatch):
         assert name is None or name in registry.names() or name.startswith("braindecode:")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_to_a_file_and_a_heading(page):
     for file, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text_of(page)):
         target = page.parent / file if file else page
@@ -43,3 +52,25 @@ def test_links_lead_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_holds_each_public_name_once_and_nothing_else():
+    public = {}
+    for package in ("", ".data", ".models", ".models.wsaiec", ".explain", ".training"):
+        module = import_module(f"eegdl{package}")
+        public |= {f"eegdl{package}.{name}": getattr(module, name) for name in module.__all__}
+    listed = re.findall(r"^::: (.*)", text_of(ROOT / "docs/api.md"), re.M)
+    assert set(listed) <= set(public)
+    # Some have two names.
+    objects = {id(each) for each in public.values() if not ismodule(each)}
+    assert sorted(id(public[name]) for name in listed) == sorted(objects)
+
+
+def test_pictures_are_small_and_shown_somewhere():
+    shown = {
+        (page.parent / file).resolve()
+        for page in PAGES
+        for file in re.findall(r"\]\(([^)]*\.png)\)", text_of(page))
+    }
+    assert shown == {file.resolve() for file in (ROOT / "docs").rglob("*.png")}
+    assert max(file.stat().st_size for file in shown) < 80_000
