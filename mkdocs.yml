@@ -4,6 +4,7 @@ site_dir: build/site
 hooks: [docs/site/hooks.py]
 exclude_docs: |
   __pycache__/
+  guides/figures.py
   site/hooks.py
 watch: [README.md, eegdl]
 

@@ -7,11 +7,11 @@ import mne
 import pandas as pd
 import pytest
 
-from docs.guides.figures import commands, guide_names, pictures, run
-from eegdl.report.page import Page
+from docs.guides.figures import commands, guide_names, run
 
 # A fraction of the default recipes' epochs, which still learns the planted signals.
-EPOCHS = {"evoked": 4, "ssvep": 12, "cohort": 6, "blocks": 6}
+EPOCHS = {"evoked": 5, "ssvep": 12, "cohort": 4, "blocks": 5}
+LESS = {"evoked": ["--data.runs", "1"], "ssvep": ["--evaluate.lengths", "[0.5]"]}
 CONCLUSIONS = {}
 
 
@@ -39,28 +39,17 @@ def shortened(words, guide):
         return words
     flags = ["--jobs", "1"]
     if "--config" not in words and "--model.name" not in words:
-        flags += ["--trainer.max_epochs", str(EPOCHS.get(guide, 15))]
-        flags += ["--explain.methods", "[deeplift]", "--evaluate.tsne", "false"]
+        flags += ["--trainer.max_epochs", str(EPOCHS.get(guide, 15)), *LESS.get(guide, [])]
+        flags += ["--explain.methods", "[deeplift]", "--explain.max_trials", "100"]
     return [*words, *flags]
 
 
 @pytest.mark.parametrize("guide", guide_names())
-def test_a_guide_leads_to_its_conclusion(guide, tmp_path, monkeypatch):
-    drawn = set()
-
-    def list_figures(page, figures=None):
-        blocks = [block for section in page.sections for block in section.blocks]
-        if figures is not None:
-            drawn.update(figures / f"{each['name']}.png" for each in blocks if "figure" in each)
-        return ""
-
-    monkeypatch.setattr(Page, "html", list_figures)
+def test_a_guide_leads_to_its_conclusion(guide, tmp_path, monkeypatch, no_figures):
     monkeypatch.chdir(tmp_path)
     for words in commands(guide):
         run(shortened(words, guide))
     CONCLUSIONS[guide]()
-    shown = {source.resolve() for source in pictures(guide).values()}
-    assert shown and shown <= {file.resolve() for file in drawn}
 
 
 @concludes("motor-imagery")

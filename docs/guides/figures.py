@@ -71,7 +71,7 @@ def _save_small(sources: Sequence[Path], target: Path, label: str = "") -> None:
         sheet.paste(part, (0, top))
     font = ImageFont.truetype(findfont("DejaVu Sans"), 13)
     ImageDraw.Draw(sheet).text((sheet.width - 6, sheet.height - 4), label, "#a33", font, "rd")
-    sheet.quantize(128, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+    sheet.quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
 
 
 def _draw_report() -> None:
