@@ -52,7 +52,10 @@ def resolved(
             _differences(_filled(config, design, folds, True), found) | config.if_evoked
         )
     if paradigm == "both" and under(found, "both").model.paradigm != "both":
-        raise InputError("model.paradigm both needs a network on signals, with its default crops.")
+        raise InputError(
+            "model.paradigm both needs a network that reads timing, such as eegnet, with its "
+            "default model.crop."
+        )
     for each in (found, *([under(found, "evoked")] if found.if_evoked else [])):
         pipeline, network = checked_model(each.plan(), trials)
         if each.explain.methods is None:
@@ -74,7 +77,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
     open_keys = [key for key in _BY_MODEL if _value(config, key) is None]
     spec = registry.lookup(model.name)
     if config.balance.method == "auto":
-        is_uneven = design.level == "person" and np.ptp(np.bincount(design.units.rows.y)) > 0
+        is_uneven = design.level == "person" and len(set(np.bincount(design.units.rows.y))) > 1
         is_uneven = is_uneven or any(has_unequal_classes(trials.y[fold.train]) for fold in folds)
         config.balance.method = "weights" if is_uneven and spec.takes_class_weights() else "none"
     if config.features.kind is None:

@@ -77,6 +77,14 @@ def fingerprint(study: Study, with_folds: bool = False) -> str:
     return "+".join(filter(None, (digest.hexdigest(), network_digest(study))))
 
 
+def predates_paradigms(path: Path) -> bool:
+    """Whether a release that had only the recipes for rhythms began the run in ``path``."""
+    stored = path / "config.yaml"
+    if not (stored.is_file() and (path / "run.json").is_file()) or _only_failed(path):
+        return False
+    return "if_evoked" not in config_text.parse(stored.read_text(encoding="utf-8"), "config")
+
+
 @contextmanager
 def claimed(path: Path, command: str, config: Config, data: str) -> Iterator[None]:
     """Hold ``path`` for this study: a new or empty folder, or one that the same study began."""
@@ -166,6 +174,11 @@ def _check_same(path: Path, command: str, config: Config, data: str) -> None:
         )
     if (path / "config.yaml").exists():
         old, new = _decisive(build_config(path / "config.yaml")), _decisive(config)
+        if command == "compare":
+            # Each variant's folder checks what these come to. The release stored them filled in.
+            for key, left_open in (("norm.method", "null"), ("balance.method", "auto")):
+                if new[key] == left_open:
+                    del new[key]
         if changed := [
             f"{key} ({old[key]} there, {new[key]} now)" for key in new if old[key] != new[key]
         ]:
@@ -196,6 +209,6 @@ def _decisive(config: Config) -> dict[str, Any]:
         del sections[key]
     del sections["data"]["path"]
     if not (config.explain.methods or config.explain.middle or config.explain.counterfactuals):
-        sections["explain"]["max_trials"] = None
+        sections["explain"] |= {"max_trials": None, "steps": None}
     flat = {key: sections.pop(key) for key in ("seed", "trainer", "if_evoked")}
     return flat | {f"{name}.{key}": v for name, keys in sections.items() for key, v in keys.items()}
