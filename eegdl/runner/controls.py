@@ -163,7 +163,7 @@ def _baseline(trials: Trials, config: Config, paradigm: Paradigm | None) -> Trai
         norm = config.norm
     if trials.feature_names is not None:
         kind = "features"
-    elif paradigm == "evoked":
+    elif paradigm == "evoked" or (paradigm == "both" and trials.frequencies):
         is_coded = trials.frequencies or len(trials.classes) > _MOST_EVOKED_CLASSES
         kind = "phase-coded" if is_coded else "evoked"
     elif trials.frequencies:

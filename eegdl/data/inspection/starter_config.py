@@ -75,7 +75,6 @@ def starter_config(
             data["band"] = [1, min(highest, math.floor(0.4 * sfreq))]
         if sfreq >= 1.5 * _RATE:
             data["resample"] = _RATE
-        config["model"] = {"name": "eegnet"}
     return config, remarks
 
 
@@ -114,6 +113,9 @@ def _trial_times(surveys: list[Survey], codes: list[str]) -> dict[str, float]:
     if filled and np.median(durations) >= 0.5 and spans.are_unequal(np.array(durations)):
         # States of unequal length are used whole, in windows.
         return {"window": _round_down(min(spans.piece_length(np.array(durations)), _WINDOW))}
+    if np.median(durations) > 2 * _LONGEST_TRIAL:
+        # So are blocks, of which one trial would use only the start.
+        return {"window": _WINDOW}
     gaps = np.concatenate([np.diff([event.onset for event in events]) for events in timelines])
     room = float(np.quantile(gaps[gaps > 0], 0.1)) if (gaps > 0).any() else _LONGEST_TRIAL
     if (lasting := float(np.median(durations))) >= 0.5:
