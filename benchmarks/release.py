@@ -54,6 +54,7 @@ def _rows(data: Path) -> dict[str, Callable[[Path], Measured]]:
         "`audit` with 20 permutations, whole command (s)": row("audit", *study),
         "tensor operations for each network and step": _operations,
         "`python train.py` (s)": row("train"),
+        "the same with 3D-EEGNet, the release's default (s)": row("train", "--model.name=eegnet3d"),
     }
 
 

@@ -61,7 +61,9 @@ def workers(data: Path, repeats: int) -> Iterator[str]:
     times: dict[str, list[float]] = {"1": [], "2": []}
     for _ in range(repeats):
         for jobs, each in times.items():
-            seconds, _, metrics = _train(*_PHYSIONET, "--data.path", str(data), "--jobs", jobs)
+            seconds, _, metrics = _train(
+                *_PHYSIONET, "--model.name=eegnet3d", "--data.path", str(data), "--jobs", jobs
+            )
             each.append(seconds)
     one, two = map(statistics.median, times.values())
     yield "| folds | one worker (s) | two workers (s) | speed-up |\n|---|---|---|---|"
@@ -80,7 +82,7 @@ def growth(data: Path | None, repeats: int) -> Iterator[str]:
             del X
             seconds, peak, _ = _train(
                 *("--data.path", str(path), "--data.band", "[8, 40]", "--cache", "false"),
-                *("--split.folds", "2", "--trainer.max_epochs", "3"),
+                *("--split.folds", "2", "--trainer.max_epochs", "3", "--model.name=eegnet"),
             )
         yield f"| {n_trials:,} | {size / GB:.2f} | {seconds:.0f} | {peak / GB:.2f} |"
 

@@ -136,3 +136,13 @@ def test_other_dense_marks_are_no_stream(tmp_path, marks):
     data, said = starter_for(events[marks], tmp_path)
     assert (list(data["classes"]), data["band"]) == (["left", "right"], [1, 40])
     assert "evoked" not in said
+
+
+def test_long_blocks_are_used_whole_and_the_model_is_left_open(tmp_path):
+    X = np.random.default_rng(0).normal(0, 1e-5, (2, 64 * 124))
+    raw = mne.io.RawArray(X, mne.create_info(["C3", "C4"], 64, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations(2 + 30 * np.arange(4), 30, ["rest", "task"] * 2))
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    config = printed_config(inspect_path(tmp_path))
+    assert load_trials(DataSettings(**config["data"])).duration == 30
+    assert config["data"]["window"] == 4 and "model" not in config
