@@ -179,7 +179,7 @@ def _apply(config: Config, key: str, value: Any) -> None:
     if merges and new and isinstance(old, dict):
         new = {**old, **new}
     if field == "model.paradigm":
-        _check_new_paradigm(config, old, new)
+        _check_new_paradigm(config, old, str(new))
     if field == "model.name" and old not in (None, new):
         config.if_evoked = {}
         for filled in list(config.filled_in):

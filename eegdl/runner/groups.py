@@ -53,8 +53,8 @@ def _may_share(config: Config) -> bool:
     """Not if it cannot be stacked, nor if work of unknown length comes with its fit."""
     explain = config.explain
     refits = explain.select or explain.sanity or explain.middle or config.tune.space
-    is_slow = refits or explain.counterfactuals or set(explain.methods or ()) - {*DEFAULT_METHODS}
-    is_slow = is_slow or config.data.eyes
+    other_methods = set(explain.methods or ()) - {*DEFAULT_METHODS}
+    is_slow = refits or explain.counterfactuals or other_methods or config.data.eyes
     is_frozen = config.transfer.checkpoint and config.transfer.layers == "head"
     return registry.lookup(str(config.model.name)).stacks and not (is_slow or is_frozen)
 
