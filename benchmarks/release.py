@@ -31,8 +31,7 @@ def _command(tree: Path, *arguments: str, only_fits: bool = False) -> Measured:
         if only_fits:
             paths = Path(out).glob("folds/*/result.pt")
             seconds = sum(storage.loads(path.read_bytes(), "")["seconds"] for path in paths)
-        metrics = Path(out, "metrics.json")
-        return seconds, json.loads(metrics.read_text())["accuracy"] if metrics.exists() else None
+        return seconds, json.loads(Path(out, "metrics.json").read_text())["accuracy"]
 
 
 def _operations(tree: Path) -> Measured:
@@ -51,7 +50,6 @@ def _rows(data: Path) -> dict[str, Callable[[Path], Measured]]:
             "train", *study, "--jobs", "1", only_fits=True
         ),
         "five seeds of them, whole command (s)": row("train", *study, "--model.ensemble", "5"),
-        "`audit` with 20 permutations, whole command (s)": row("audit", *study),
         "tensor operations for each network and step": _operations,
         "`python train.py` (s)": row("train"),
         "the same with 3D-EEGNet, the release's default (s)": row("train", "--model.name=eegnet3d"),
@@ -59,13 +57,13 @@ def _rows(data: Path) -> dict[str, Callable[[Path], Measured]]:
 
 
 def against_release(data: Path, repeats: int) -> Iterator[str]:
-    """Needs a git clone. The audit runs once, since it takes the release minutes."""
+    """Needs a git clone."""
     yield "| work | eegdl | first release | gain | accuracy of each |\n|---|---|---|---|---|"
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=_HERE)
         subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
         for name, measure in _rows(data).items():
-            turns = 1 if "audit" in name or measure is _operations else repeats
+            turns = 1 if measure is _operations else repeats
             runs = [[measure(tree) for tree in (_HERE, Path(old))] for _ in range(turns)]
             ours, theirs = (statistics.median(run[side][0] for run in runs) for side in (0, 1))
             scores = " / ".join(f"{score:.3f}" for _, score in runs[0] if score is not None)
