@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegdl.arrays import Array
+from eegdl.arrays import Array, spaced
 from eegdl.config.schema import Config
 from eegdl.data.channels import forehead
 from eegdl.data.settings import DataSettings
@@ -33,12 +33,14 @@ from eegdl.training.settings import (
     TrainingPlan,
 )
 from eegdl.transforms.pipeline import RAW
+from eegdl.transforms.rows import LARGEST_COPY
 
 _PLAIN: dict[str, Any] = dict.fromkeys(
     ("reject", "reject_filtered", "reference", "baseline", "eyes")
 )
 # With more, each class is taken to have a flicker code of its own.
 _MOST_EVOKED_CLASSES = 4
+_FEWEST_TO_TRAIN, _FEWEST_OF_A_CLASS = 400, 20
 _BEFORE_CUE = 1.0
 _SHORTEST_BEFORE_CUE = 0.1
 
@@ -182,5 +184,9 @@ def _baseline(trials: Trials, config: Config, paradigm: Paradigm | None) -> Trai
 
 
 def _fitted(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> Array:
-    data = data_module(trials, Fold(fold.name, fold.train, fold.test), plan, seed)
+    # A classical decoder copies its training set, which must not double a large study's memory.
+    y, most = trials.y[fold.train], max(LARGEST_COPY // trials.X[0].nbytes, _FEWEST_TO_TRAIN)
+    each = max(most // len(trials.classes), _FEWEST_OF_A_CLASS) if len(y) > most else len(y)
+    train = np.sort(np.concatenate([spaced(fold.train[y == c], each) for c in np.unique(y)]))
+    data = data_module(trials, Fold(fold.name, train, fold.test), plan, seed)
     return probabilities(fit(data, plan, seed)[0], data.inputs("test")[0]).argmax(axis=1)
