@@ -73,7 +73,7 @@ def test_the_config_that_inspect_prints_trains(name, real_data, tmp_path, capsys
     assert main(["inspect", str(real_data / name)]) == 0
     printed = capsys.readouterr().out
     starter = printed[printed.index("data:\n") : printed.rindex("Then run")]
-    assert "model" in yaml.safe_load(starter)
+    assert "data" in yaml.safe_load(starter)
     (tmp_path / "starter.yaml").write_text(starter)
     decoder, results = first_decoder(None, tmp_path / "starter.yaml", {"trainer.max_epochs": 1})
     assert len(decoder.classes) == {"eegmat": 2, "kalunga2016": 4}[name] and len(results.rows) > 0

@@ -38,7 +38,7 @@ def test_the_planted_electrode_interval_and_band_rank_first(trained, method):
     assert top == {"channel": "C3", "time": "0.5-1 s", "band": "alpha"}
     assert (
         method == "permutation"
-        or units["channel"]["ndcg"] > 0.9 > 0.7 > units["channel"]["random_ndcg"]
+        or units["channel"]["ndcg"] > 0.9 > 0.8 > units["channel"]["random_ndcg"]
     )
 
 
