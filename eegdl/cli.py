@@ -34,15 +34,18 @@ def program(arguments: Sequence[str] | None = None) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit code is 0, 1 if a fold failed, 2 for bad input, or 128 plus a signal's number."""
-
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show is no reason to fail.
         sys.stdout.reconfigure(errors="backslashreplace")
     received: list[int] = []
+    with _interruptible(received), warnings.catch_warnings():
+        warnings.showwarning = _show_own_warning
+        return _exit_code(sys.argv[1:] if arguments is None else arguments, received)
+
+
+def _exit_code(arguments: Sequence[str], received: list[int]) -> int:
     try:
-        with _interruptible(received), warnings.catch_warnings():
-            warnings.showwarning = _show_own_warning
-            return run_command(sys.argv[1:] if arguments is None else arguments)
+        return run_command(arguments)
     except (KeyboardInterrupt, SystemExit):
         # Lightning turns an interrupt into an exit of its own.
         if not received:
@@ -72,7 +75,8 @@ def _interruptible(received: list[int]) -> Iterator[None]:
         # Python discards an exception that is raised in a finaliser or a C callback.
         if unraisable.exc_type is KeyboardInterrupt and received:
             threading.Timer(0.1, os.kill, [os.getpid(), received[0]]).start()
-        else:
+        # An object that a stop left half built may fail as it is freed, which is no news.
+        elif not received:
             usual_hook(unraisable)
 
     before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
@@ -80,6 +84,8 @@ def _interruptible(received: list[int]) -> Iterator[None]:
     try:
         yield
     finally:
+        if received:
+            gc.collect()
         sys.unraisablehook = usual_hook
         for number, handler in before.items():
             signal.signal(number, handler)
@@ -88,6 +94,5 @@ def _interruptible(received: list[int]) -> Iterator[None]:
 def _show_own_warning(
     message: Warning | str, category: type[Warning], *_: object, **__: object
 ) -> None:
-
     if issubclass(category, InputWarning):
         say(f"Warning: {message}", error=True)

@@ -1,6 +1,8 @@
 """Interrupted runs, failing folds, and other ways to spread the work."""
 
 import errno
+import gc
+import io
 import os
 import signal
 import subprocess
@@ -93,6 +95,24 @@ def test_a_stopped_run_goes_on_where_it_was(number, jobs, settings, expected, tm
     assert 0 < len(before) < 8
     assert same_predictions(eegdl.train(settings, out=tmp_path).predictions, expected)
     assert before.items() <= finished(tmp_path).items() and not list(tmp_path.rglob("*.partial"))
+
+
+def test_a_stop_inside_a_constructor_is_told_plainly(monkeypatch):
+    class Archive:
+        def __init__(self, _):
+            self.itself = self
+            signal.raise_signal(signal.SIGTERM)
+            self.file = io.BytesIO()
+
+        def __del__(self):
+            self.file.close()
+
+    complaints = []
+    monkeypatch.setattr(sys, "unraisablehook", complaints.append)
+    monkeypatch.setattr("eegdl.cli.run_command", Archive)
+    assert main([]) == 128 + signal.SIGTERM
+    gc.collect()
+    assert not complaints
 
 
 def test_a_dead_workers_fold_is_run_again(settings, expected, tmp_path):

@@ -170,7 +170,9 @@ class Tracker:
 
     def _opened(self, wandb: Any, run: Any) -> None:
         if not run.offline:
-            self.logged.rewind(run.starting_step)
+            # A resumed run counts from zero until it is given something to log.
+            run.log({}, commit=False)
+            self.logged.rewind(run.step)
         self._save()
 
     def _save(self) -> None:
