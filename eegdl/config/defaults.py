@@ -51,7 +51,8 @@ def resolved(
         found.if_evoked = (
             _differences(_filled(config, design, folds, True), found) | config.if_evoked
         )
-    if paradigm == "both" and under(found, "both").model.paradigm != "both":
+    is_one_enough = registry.lookup(str(found.model.name)).reads_both and not found.model.crop
+    if paradigm == "both" and not is_one_enough and under(found, "both").model.paradigm != "both":
         raise InputError(
             "model.paradigm both needs a network that reads timing, such as eegnet, with its "
             "default model.crop."
@@ -123,8 +124,10 @@ def _default_model(config: Config, trials: Trials, evoked: bool) -> str:
         # Arguments without a name were written for the first release's default.
         on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names)
         return "eegnet3d" if on_grid and not trials.frequencies else "eegnet"
+    if trials.frequencies and max(trials.frequencies.values()) < trials.sfreq / 2:
+        return "flickernet"
     # Whole trials are asked for where timing matters, which PowerNet cannot read.
-    return "eegnet" if evoked or trials.frequencies or config.model.crop == 0 else "powernet"
+    return "eegnet" if evoked or config.model.crop == 0 else "powernet"
 
 
 def _is_network_on_signals(config: Config, trials: Trials) -> bool:

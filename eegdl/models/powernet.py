@@ -6,19 +6,20 @@ the root of the power, and not its logarithm: from a flat baseline a logarithm r
 same for every filter, which drowns the class difference in any attribution.
 """
 
-import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
 from eegdl.arguments import check_counts, check_positive
-from eegdl.arrays import spaced
 from eegdl.errors import InputError
+from eegdl.models.amplitudes import (
+    Root,
+    Square,
+    Standardise,
+    equally_loud,
+    measured_rows,
+    whitening_of,
+)
 from eegdl.models.fast.filtering import DepthwiseConv, full_precision, mix_rows
-
-# Keeps the root's slope finite on a flat input. A filter's power starts near 1.
-POWER_FLOOR = 1e-4
-TRIALS_FOR_WHITENING = 256
 
 
 class PowerNet(nn.Module):
@@ -65,19 +66,10 @@ class PowerNet(nn.Module):
         """Measure the whitening, unless the filters were already learned behind one."""
         if self.tail.norm.num_batches_tracked:
             return
-        x = X[spaced(np.arange(len(X)), TRIALS_FOR_WHITENING)].cpu().double()
-        x = x - x.mean(2, keepdim=True)
-        covariances = x @ x.mT / x.shape[2]
-        powers = covariances.diagonal(dim1=1, dim2=2).mean(1)
-        if not powers.any():
-            return
-        # Each trial counts alike, or the loudest artefact would set the directions.
-        usual = powers[powers > 0].median()
-        covariance = (covariances * (usual / powers.clamp(min=1e-6 * usual))[:, None, None]).mean(0)
-        values, vectors = torch.linalg.eigh(covariance)
-        gains = (values + self.shrinkage * values.mean()).rsqrt()
-        gains /= (gains**2 * values).mean().sqrt()
-        self.front.whitening.copy_(vectors * gains @ vectors.T)
+        x = X[measured_rows(len(X))].cpu().double()
+        x = equally_loud(x - x.mean(2, keepdim=True))
+        if x.any():
+            self.front.whitening.copy_(whitening_of(x, self.shrinkage))
 
 
 class _Front(nn.Module):
@@ -99,25 +91,11 @@ class _Front(nn.Module):
         return self.temporal((x.mT @ weights.T)[:, None].permute(0, 3, 1, 2)).squeeze(2).mT
 
 
-class _Square(nn.Module):
-    elementwise = True
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x * x
-
-
-class _Root(nn.Module):
-    elementwise = True
-
-    def forward(self, power: Tensor) -> Tensor:
-        return (power + POWER_FLOOR).sqrt()
-
-
 class _Tail(nn.Module):
     def __init__(self, n_filters: int, n_outputs: int, drop_prob: float) -> None:
         super().__init__()
-        self.square, self.root = _Square(), _Root()
-        self.norm = nn.BatchNorm1d(n_filters, affine=False)
+        self.square, self.root = Square(), Root()
+        self.norm = Standardise(n_filters)
         self.dropout = nn.Dropout(drop_prob)
         self.dense = nn.Linear(n_filters, n_outputs)
         nn.init.normal_(self.dense.weight, std=0.01)
@@ -125,11 +103,7 @@ class _Tail(nn.Module):
 
     def features(self, hidden: Tensor) -> Tensor:
         """Each filter's standardised amplitude."""
-        sizes = self.root(self.square(full_precision(hidden)).mean(1))
-        if self.norm.training and len(sizes) == 1:
-            # One trial has no spread.
-            return F.batch_norm(sizes, self.norm.running_mean, self.norm.running_var)
-        return self.norm(sizes)
+        return self.norm(self.root(self.square(full_precision(hidden)).mean(1)))
 
     def forward(self, hidden: Tensor) -> Tensor:
         return self.dense(self.dropout(self.features(hidden)))

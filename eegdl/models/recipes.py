@@ -7,6 +7,7 @@ from typing import Any
 # Short crops are many and varied. Long SSVEP trials get longer ones, to tell close targets apart.
 _CROP_SECONDS = 1.0
 _LONGEST_SSVEP_CROP = 2.0
+_STEADY_SECONDS = 4.0
 _MOST_CROPS = 33
 # In Hz, after EEGNet's first pooling.
 _EVOKED_RATE = 100
@@ -49,6 +50,10 @@ def _epochs(task: Task, on_thirty: int, fewest: int = 30) -> int:
     return max(fewest, round(on_thirty * min(30 / task.n_train, 1) ** 0.5))
 
 
+def _crops(task: Task, seconds: float) -> int:
+    return min(max(math.ceil(2 * task.duration / seconds) + 1, 5), _MOST_CROPS)
+
+
 def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
     """Random crops and augmentation, without which a network memorises a few dozen trials."""
     plain = Recipe(epochs=_epochs(task, 200, fewest=20), lr=3e-3)
@@ -59,10 +64,8 @@ def convolutional(task: Task, crop_seconds: float = _CROP_SECONDS) -> Recipe:
         return replace(plain, scaling="centred" if task.has_offsets else "robust")
     wanted = min(task.duration / 3, _LONGEST_SSVEP_CROP) if task.ssvep else 0
     crop = min(max(wanted, crop_seconds), 0.75 * task.duration)
-    crops = min(max(math.ceil(2 * task.duration / crop) + 1, 5), _MOST_CROPS)
-    return replace(
-        plain, crop=round(crop, 3), crops=crops, augment={"superpose": 1.0, "gain": 0.15}
-    )
+    augment = {"superpose": 1.0, "gain": 0.15}
+    return replace(plain, crop=round(crop, 3), crops=_crops(task, crop), augment=augment)
 
 
 def eegnet(task: Task) -> Recipe:
@@ -111,6 +114,15 @@ def powernet(task: Task) -> Recipe:
         return replace(usual, args={"kernel_length": max(round(task.sfreq * usual.crop / 2), 1)})
     # So wide a range of gains teaches it to compare filters, whose level varies from day to day.
     return replace(usual, augment={"superpose": 1.0, "gain": 0.5})
+
+
+def flickernet(task: Task) -> Recipe:
+    """Whole trials give the narrowest filters, until the flicker's own wander is wider."""
+    augment = {"superpose": 1.0, "gain": 0.4}
+    usual = Recipe(epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment)
+    if task.evoked or task.duration <= 1.5 * _STEADY_SECONDS:
+        return usual
+    return replace(usual, crop=_STEADY_SECONDS, crops=_crops(task, _STEADY_SECONDS))
 
 
 def dense(task: Task) -> Recipe:

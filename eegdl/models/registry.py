@@ -27,6 +27,7 @@ class ModelSpec:
     ``against_oversampling`` is why it cannot train on synthetic trials, if so.
     ``baseline_for`` are the kinds of data on which it is the classical control.
     ``stacks`` says that ``models.stacked`` can train several of it in one pass.
+    ``reads_both`` says that one such network on whole trials serves rhythms and waveforms alike.
     """
 
     factory: str | Callable[..., Any]
@@ -40,6 +41,7 @@ class ModelSpec:
     against_oversampling: str | None = None
     baseline_for: tuple[str, ...] = ()
     stacks: bool = False
+    reads_both: bool = False
 
     @property
     def ignores_timing(self) -> bool:
@@ -75,6 +77,13 @@ _MODELS: dict[str, ModelSpec] = {
         stacks=True,
     ),
     "powernet": ModelSpec("powernet:PowerNet", recipes.powernet, signals_only=True, stacks=True),
+    "flickernet": ModelSpec(
+        "flickernet:FlickerNet",
+        recipes.flickernet,
+        signals_only=True,
+        stacks=True,
+        reads_both=True,
+    ),
     "deep-scu": ModelSpec("deep_scu:DeepSCU"),
     "podnet": ModelSpec("podnet:PodNet"),
     "mlp": _on_features("mlp:MLP", stacks=True),

@@ -32,6 +32,7 @@ _METHODS = {
 }
 _MODELS = {
     "powernet": "a network on the amplitudes of learned spatial and spectral filters",
+    "flickernet": "a network on spatially filtered responses at the stimuli's harmonics",
     "eegnet": "EEGNet",
     "eegnet3d": "3D-EEGNet",
     "riemann": "logistic regression in the tangent space of covariance matrices",

@@ -68,7 +68,7 @@ class ModelSettings:
 
     Attributes:
         name: A model, or braindecode:<Class>. By default powernet for rhythms, eegnet for evoked
-            responses and SSVEP, and mlp for features.
+            responses, flickernet for SSVEP, and mlp for features.
         args: Arguments of the model, such as F1.
         crop: Seconds in the random crops that a network trains on; 0 for whole trials.
         crops: How many evenly spaced crops a prediction averages.

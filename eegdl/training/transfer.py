@@ -39,6 +39,10 @@ def start_from(
     state, fresh = source.state_dict(), network.state_dict()
     heads = _heads(pretrained, network, member) if head_only or not same_classes else set()
     if not same_classes:
+        # Other stimuli size the layers that read them.
+        heads |= {
+            _layer(k) for k in state.keys() & fresh.keys() if state[k].shape != fresh[k].shape
+        }
         state = {key: value for key, value in state.items() if _layer(key) not in heads}
         # A network may have a layer for each class, and so more or fewer than before.
         state = {key: state.get(key, value) for key, value in fresh.items()}

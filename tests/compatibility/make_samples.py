@@ -21,6 +21,7 @@ KINDS = {
         "norm": {"scope": "subject", "method": "euclidean"},
     },
     "powernet": {"model.args.n_filters": 2},
+    "flickernet": {"model.args.n_filters": 2},
     "both": {"model.name": "eegnet", "model.args.F1": 1, "model.paradigm": "both"},
     "deep-scu": {"model.args": {"n_filters": 1, "n_blocks": 2, "hidden": 3}, "data.window": 0.5},
     "podnet": {"model.args.n_filters": 2, "data": {"band": [6, 20], "filter": "fir", "notch": 25}},

@@ -6,11 +6,13 @@ from torch import nn
 
 from eegdl.models.eegnet import EEGNet
 from eegdl.models.eegnet3d import EEGNet3D
+from eegdl.models.flickernet import FlickerNet
 from eegdl.models.mlp import MLP
 from eegdl.models.powernet import PowerNet
 from eegdl.models.stacked.base import Stack
 from eegdl.models.stacked.convolutional import ConvolutionalStack
 from eegdl.models.stacked.dense import DenseStack
+from eegdl.models.stacked.flicker import FlickerStack
 from eegdl.models.stacked.power import PowerStack
 from eegdl.models.vaf import VAFNet
 
@@ -19,6 +21,7 @@ _STACKS: dict[type[nn.Module], type[Stack]] = {
     EEGNet: ConvolutionalStack,
     EEGNet3D: ConvolutionalStack,
     PowerNet: PowerStack,
+    FlickerNet: FlickerStack,
     MLP: DenseStack,
     VAFNet: DenseStack,
 }

@@ -6,9 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
+from eegdl.models.amplitudes import POWER_FLOOR, Standardise
 from eegdl.models.fast.activation import track
 from eegdl.models.fast.products import correlate, lagged_products, multiply
-from eegdl.models.powernet import POWER_FLOOR, PowerNet
+from eegdl.models.powernet import PowerNet
 from eegdl.models.stacked.base import Stack, StackedInput
 from eegdl.models.stacked.convolutional import LONGEST_KERNEL
 
@@ -37,6 +38,20 @@ class _Power(torch.autograd.Function):
         return None, grad_mixing, lagged_products(grad_y, mixed, length)
 
 
+def standardised(norm: Standardise, powers: Tensor, present: Tensor) -> Tensor:
+    """The roots of (members, features, trials) powers, on each member's own batch statistics."""
+    sizes, count = (powers + POWER_FLOOR).sqrt(), present.sum(1, keepdim=True)
+    shares = (present / count)[:, None]
+    mean = (sizes * shares).sum(2, keepdim=True)
+    variance = ((sizes - mean) ** 2 * shares).sum(2, keepdim=True)
+    # As in the single network, a batch of one trial takes the running statistics.
+    is_single = (count == 1)[..., None]
+    mean = torch.where(is_single, cast(Tensor, norm.running_mean).view_as(mean), mean)
+    variance = torch.where(is_single, cast(Tensor, norm.running_var).view_as(mean), variance)
+    track(norm, mean.flatten(), variance.flatten(), count)
+    return (sizes - mean) * (variance + norm.eps).rsqrt()
+
+
 class PowerStack(Stack):
     joined: PowerNet
 
@@ -53,18 +68,6 @@ class PowerStack(Stack):
         mixing = self.each(front.spatial) @ self.each(front.whitening)
         kernels = self.each(front.temporal.weight.flatten(1))
         x = batch.x - batch.x.mean(3, keepdim=True)
-        sizes = (_Power.apply(x, mixing, kernels) + POWER_FLOOR).sqrt()
-        count = batch.present.sum(1, keepdim=True)
-        shares = (batch.present / count)[:, None]
-        mean = (sizes * shares).sum(2, keepdim=True)
-        variance = ((sizes - mean) ** 2 * shares).sum(2, keepdim=True)
-        # As in the single network, a batch of one trial takes the running statistics.
-        is_single = (count == 1)[..., None]
-        mean = torch.where(is_single, self.each(cast(Tensor, tail.norm.running_mean), 1), mean)
-        variance = torch.where(
-            is_single, self.each(cast(Tensor, tail.norm.running_var), 1), variance
-        )
-        track(tail.norm, mean.flatten(), variance.flatten(), count)
-        features = (sizes - mean) * (variance + tail.norm.eps).rsqrt()
+        features = standardised(tail.norm, _Power.apply(x, mixing, kernels), batch.present)
         features = features * batch.dropout(tail.dropout.p, features.shape[1], 1).squeeze(3)
         return torch.baddbmm(self.each(tail.dense.bias, 1), self.each(tail.dense.weight), features)

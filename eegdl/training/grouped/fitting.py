@@ -11,9 +11,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from eegdl.arrays import spaced
 from eegdl.models import registry
-from eegdl.models.powernet import TRIALS_FOR_WHITENING
+from eegdl.models.amplitudes import measured_rows
 from eegdl.models.stacked import stack
 from eegdl.models.stacked.base import Stack
 from eegdl.models.wrappers import call_hook, plain_networks
@@ -68,7 +67,7 @@ def members_of(fit: Fit) -> list[Member]:
         if (load := load_of(plan, network, data.shape, *sizes)) is None:
             return []
         if hasattr(plain := plain_networks(network)[0], "before_fit"):
-            rows = spaced(np.arange(sizes[0]), TRIALS_FOR_WHITENING)
+            rows = np.array(measured_rows(sizes[0]))
             call_hook(
                 plain, "before_fit", *(torch.tensor(each[rows]) for each in data.inputs("train"))
             )
