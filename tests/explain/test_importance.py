@@ -60,10 +60,21 @@ def early():
 def test_the_first_segment_is_not_outranked_for_lying_in_few_crops(early):
     metrics = results_of(*early, whole=True).metrics
     time = metrics["explanations"]["deeplift"]["time"]
-    assert top(time) == "0-0.5 s" and time["reliable"] == ["0-0.5 s"]
-    rest = list(time["importance"].values())[1:]
-    assert max(rest) < 1.35 * min(rest)
+    first, *rest = time["importance"].values()
+    assert first > 1.15 * max(rest) and max(rest) < 1.35 * min(rest)
     assert metrics["explanation_checks"]["deeplift"]["completeness_residual"] < 1e-3
+
+
+def test_a_burst_has_a_reliable_moment_and_a_steady_flicker_none():
+    def moments(trials, model):
+        settings = {"model.name": model, "trainer.max_epochs": 12, "explain.methods": ["ig"]}
+        split = {"split": {"scheme": "kfold", "folds": 2}}
+        found = results_of(trials, settings, split, whole=True).metrics["explanations"]["ig"]
+        assert found["channel"]["reliable"]
+        return found["time"]["reliable"]
+
+    assert moments(planted(120), "powernet") == ["0.5-1 s"]
+    assert moments(eegdl.data.simulate_ssvep(1, 1, 120), "flickernet") == []
 
 
 def test_random_electrodes_fail_alone_and_are_never_named(early, monkeypatch):

@@ -15,6 +15,9 @@ from eegdl.explain.grading.importance import Importance, class_balanced, estimat
 
 RANDOM = "random"
 SAMPLES = "samples"
+# Many trials make any lead significant. Over time, a steady response has one from its place alone:
+# narrow filters favour the middle of a trial, and the correction for exposure leaves some over.
+_LEAST_RATIO, _LEAST_RATIO_IN_TIME = 1.1, 1.5
 _TABLES = (
     *("about", "relevance", "curves", "completeness", "similarity", "accuracy_drop", "maps"),
     *("tested", "evidence", "exposure"),
@@ -96,7 +99,9 @@ class Findings:
         """
         if method in UNSIGNED_METHODS or not self.tested["known"].all():
             return []
-        parts = self.estimate(method, unit).standing_out(SIGNIFICANCE / len(self.units))
+        is_time = self.axes.is_signal and unit == self.axes.column_unit
+        ratio = _LEAST_RATIO_IN_TIME if is_time else _LEAST_RATIO
+        parts = self.estimate(method, unit).standing_out(SIGNIFICANCE / len(self.units), ratio)
         return [self.units[unit][part] for part in parts]
 
     def importance_by(self, group: str, method: str, unit: str) -> dict[str, Array]:

@@ -17,8 +17,6 @@ from eegdl.evaluation.design.timeline import numbered
 
 # Each model has offsets of its own, so classes are compared within the finest group that allows it.
 _GROUPINGS = (("fold", "subject"), ("subject",), ("fold",))
-# Many trials make any lead significant, even what the correction for exposure leaves over.
-_LEAST_RATIO = 1.1
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,8 @@ class Importance:
         half = stats.t.ppf(0.975, self.freedom) * np.linalg.norm(self.errors, axis=0)
         return np.stack([self.mean - half, self.mean + half], axis=1)
 
-    def standing_out(self, level: float) -> list[int]:
-        """The parts above both zero and the mean of the others, largest first (Bonferroni)."""
+    def standing_out(self, level: float, ratio: float) -> list[int]:
+        """The parts above zero and ``ratio`` times the others' mean, largest first (Bonferroni)."""
         n_parts = len(self.mean)
         if not self.freedom or n_parts < 2:
             return []
@@ -48,7 +46,7 @@ class Importance:
         # Rounding leaves parts that are equal a little apart, with no variance.
         least = 1e-5 * np.abs(self.mean).max()
         lead = self.mean - self.mean.mean(), self.errors - self.errors.mean(axis=1, keepdims=True)
-        clear = self.mean > _LEAST_RATIO * (self.mean.sum() - self.mean) / (n_parts - 1)
+        clear = self.mean > ratio * (self.mean.sum() - self.mean) / (n_parts - 1)
         for mean, errors in ((self.mean, self.errors), lead):
             clear &= mean > critical * np.linalg.norm(errors, axis=0) + least
         return [int(part) for part in np.argsort(-self.mean) if clear[part]]
