@@ -7,16 +7,39 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import torch
+from scipy import fft
 from torch import Tensor, nn
 
+from eegdl.arrays import Array
 from eegdl.checkpoint.format import Checkpoint
 from eegdl.errors import InputError, counted
 from eegdl.files import write_file
 from eegdl.models.beta_vae import BetaVAE
 from eegdl.models.estimator_module import EstimatorModule
 from eegdl.models.fast.activation import FastELU
+from eegdl.transforms.band_alignment import band_weights
 from eegdl.transforms.normalisation import Normaliser, Scaling
+
+
+class _Bands(nn.Module):
+    """``mix_bands``, with the cosine transform as a matrix."""
+
+    cosines: Tensor
+    weights: Tensor
+    matrices: Tensor
+
+    def __init__(self, matrices: Array, centres: Array, n_times: int) -> None:
+        super().__init__()
+        cosines = fft.dct(np.eye(n_times, dtype=np.float32), norm="ortho")
+        self.register_buffer("cosines", torch.tensor(cosines))
+        self.register_buffer("weights", torch.tensor(band_weights(centres, n_times))[:, None])
+        self.register_buffer("matrices", torch.tensor(matrices))
+
+    def forward(self, x: Tensor) -> Tensor:
+        waves = (x @ self.cosines)[:, None] * self.weights
+        return (self.matrices @ waves).sum(1) @ self.cosines.T
 
 
 class _Normalised(nn.Module):
@@ -70,7 +93,10 @@ def export_onnx(checkpoint: Checkpoint, path: Path, subject: str, session: str) 
     if normaliser.scope != "trial":
         scaling = normaliser.scaling(example[0].numpy(), subject, session)
         example = torch.from_numpy(scaling.inverse(example.numpy())).float()
-    model = _Normalised(_with_plain_elu(checkpoint.network), normaliser, scaling).eval()
+    network = _with_plain_elu(checkpoint.network)
+    if scaling is not None and scaling.bands is not None:
+        network = nn.Sequential(_Bands(*scaling.bands, pipeline.shape[1]), network)
+    model = _Normalised(network, normaliser, scaling).eval()
 
     logger = logging.getLogger("torch.onnx")
     level = logger.level

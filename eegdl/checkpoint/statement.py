@@ -40,6 +40,7 @@ def statement_of(checkpoint: Checkpoint) -> dict[str, str]:
             facts["usual range"] = f"a standard deviation of {sizes} after preprocessing"
     facts["features"] = pipeline.kind
     facts["normalisation"] = f"{pipeline.method}, scope {pipeline.scope}"
+    facts["normalisation"] += ", by band" * pipeline.by_band
     people = [*source.people, *pipeline.normaliser.groups]
     for place, name in enumerate(("subjects", "sessions")):
         names = distinct(each[place] for each in people if len(each) > place and each[place])

@@ -26,7 +26,7 @@ from eegdl.transforms.pipeline import RAW, InputPipeline
 _BY_MODEL = (
     *("features.kind", "model.crop", "model.crops", "model.ensemble", "norm.method"),
     *("optim.lr", "optim.weight_decay", "optim.schedule", "optim.batch_size", "optim.augment"),
-    "trainer.max_epochs",
+    *("trainer.max_epochs", "norm.by_band"),
 )
 
 
@@ -101,6 +101,8 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
         # A stored config or checkpoint has all its arguments, whatever the recipe is by now.
         if not (config.filled_in or config.transfer.checkpoint):
             model.args = {**recipe.args, **model.args}
+        if recipe.by_band and config.norm.aligns_groups and _crosses_people(design, folds):
+            _default(config.norm, by_band=True)
         crop_was_open = model.crop is None
         _default(config.norm, method=recipe.scaling)
         _default(model, crop=recipe.crop, crops=recipe.crops, ensemble=1)
@@ -115,6 +117,14 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
     filled = [key for key in open_keys if _value(config, key) is not None]
     config.filled_in = list(dict.fromkeys([*config.filled_in, *filled]))
     return config
+
+
+def _crosses_people(design: Design, folds: list[Fold]) -> bool:
+    """Whether a model meets several people, whose own spectra say nothing of their class."""
+    subject = design.rows.subject
+    return design.level != "person" and any(
+        len({*subject[fold.train], *subject[fold.test]}) > 1 for fold in folds
+    )
 
 
 def _default_model(config: Config, trials: Trials, evoked: bool) -> str:

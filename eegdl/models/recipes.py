@@ -30,7 +30,7 @@ class Task:
 class Recipe:
     """Defaults for the config keys of the same names. A ``crop`` of 0 is the whole trial.
 
-    ``scaling`` is ``norm.method``.
+    ``scaling`` is ``norm.method``, and ``by_band`` is ``norm.by_band``.
     """
 
     args: dict[str, Any] = field(default_factory=dict)
@@ -42,6 +42,7 @@ class Recipe:
     weight_decay: float = 0.05
     schedule: str = "one-cycle"
     scaling: str = "zscore"
+    by_band: bool = False
     augment: dict[str, float] = field(default_factory=dict)
 
 
@@ -108,7 +109,7 @@ def eegnet3d(task: Task) -> Recipe:
 def powernet(task: Task) -> Recipe:
     """It cannot read timing, so evoked responses change nothing."""
     usual = convolutional(replace(task, evoked=False), 1.0 if task.ssvep else 1.5)
-    usual = replace(usual, epochs=_epochs(task, 100, fewest=20), lr=1e-2)
+    usual = replace(usual, epochs=_epochs(task, 100, fewest=20), lr=1e-2, by_band=True)
     if task.ssvep:
         # A flicker needs narrow filters.
         return replace(usual, args={"kernel_length": max(round(task.sfreq * usual.crop / 2), 1)})
@@ -119,7 +120,7 @@ def powernet(task: Task) -> Recipe:
 def flickernet(task: Task) -> Recipe:
     """Whole trials give the narrowest filters, until the flicker's own wander is wider."""
     augment = {"superpose": 1.0, "gain": 0.4}
-    usual = Recipe(epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment)
+    usual = Recipe(epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment, by_band=True)
     if task.evoked or task.duration <= 1.5 * _STEADY_SECONDS:
         return usual
     return replace(usual, crop=_STEADY_SECONDS, crops=_crops(task, _STEADY_SECONDS))

@@ -138,9 +138,8 @@ def _decoder(results: Results) -> list[str]:
     if norm.scope != "none":
         whose = {"train": "the training trials", "trial": "each trial itself"}
         statistics = whose.get(norm.scope, f"each {norm.scope}")
-        found.append(
-            f"Inputs were {_SCALINGS[str(norm.method)]} with the statistics of {statistics}."
-        )
+        how = _SCALINGS[str(norm.method)] + ", overall and then band by band," * norm.aligns_bands
+        found.append(f"Inputs were {how} with the statistics of {statistics}.")
     tuned = set(config.tune.space)
     found.append(f"The decoder was {_model(config)}.")
     if config.split.scheme not in SCHEMES:

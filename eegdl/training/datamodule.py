@@ -30,7 +30,7 @@ class EEGDataModule(pl.LightningDataModule):
     ----------
     split : a scheme's name, a mapping of the ``split`` config keys, or a ready ``Fold``.
     fold : which of the scheme's folds to use; ``n_folds`` tells how many there are.
-    scope, method : ``norm.scope`` and ``norm.method``.
+    scope, method, by_band : the ``norm`` keys of those names.
     features, feature_args : ``features.kind`` and ``features.args``.
     oversampling, oversampling_args : an oversampler for the training side, such as ``"smote"``.
 
@@ -49,6 +49,7 @@ class EEGDataModule(pl.LightningDataModule):
         *,
         scope: str = "train",
         method: str = "zscore",
+        by_band: bool = False,
         features: str = RAW,
         feature_args: Mapping[str, Any] | None = None,
         oversampling: str | None = None,
@@ -71,7 +72,9 @@ class EEGDataModule(pl.LightningDataModule):
         if not 0 <= fold < len(folds):
             raise InputError(f"There is no fold {fold}: the split has folds 0 to {len(folds) - 1}.")
         self.trials, self.fold, self.n_folds = trials, folds[fold], len(folds)
-        self.pipeline = InputPipeline(Layout.of(trials), scope, method, features, feature_args)
+        self.pipeline = InputPipeline(
+            Layout.of(trials), scope, method, features, feature_args, by_band
+        )
         self.axes, self.shape = self.pipeline.axes, self.pipeline.shape
         self.oversampling, self.oversampling_args = oversampling, oversampling_args or {}
         self.batch_size, self.seed = batch_size, seed

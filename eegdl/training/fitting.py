@@ -24,6 +24,7 @@ def data_module(trials: Trials, fold: Fold, plan: TrainingPlan, seed: int) -> EE
         fold,
         scope=plan.norm.scope,
         method=str(plan.norm.method),
+        by_band=plan.norm.aligns_bands,
         features=str(plan.features.kind),
         feature_args=plan.features.args,
         oversampling=None if balance.method in ("none", "weights") else balance.method,

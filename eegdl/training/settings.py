@@ -29,10 +29,22 @@ class NormSettings:
         method: Z-score, minimum and maximum, Euclidean alignment, or median and MAD with clipping.
             centred is robust after removing each trial's channel means. A network on
             evoked responses gets one of those two by default, and all else zscore.
+        by_band: Whether Euclidean alignment of subjects or sessions goes on to whiten each
+            frequency band. On by default where one powernet or flickernet serves several
+            people, unless each has one label.
     """
 
     scope: Literal["train", "subject", "session", "trial", "none"] = "train"
     method: Literal["zscore", "minmax", "euclidean", "robust", "centred"] | None = None
+    by_band: bool | None = None
+
+    @property
+    def aligns_groups(self) -> bool:
+        return self.method == "euclidean" and self.scope in ("subject", "session")
+
+    @property
+    def aligns_bands(self) -> bool:
+        return self.aligns_groups and bool(self.by_band)
 
 
 @dataclass

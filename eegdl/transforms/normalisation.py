@@ -8,6 +8,7 @@ import numpy as np
 
 from eegdl.arrays import Array, State, spaced
 from eegdl.errors import InputError, check_choice
+from eegdl.transforms.band_alignment import BandCovariances, mix_bands, unmix_bands
 from eegdl.transforms.rows import picked
 
 SCOPES = ("train", "subject", "session", "trial", "none")
@@ -30,7 +31,8 @@ UNNAMED = ""
 class Scaling:
     """``(x - shift) * gain``, or ``gain @ (x - shift)`` if it mixes, clipped at ``limit``.
 
-    If it ``centres``, each row of each trial loses its own mean first.
+    If it ``centres``, each row of each trial loses its own mean first. ``bands`` holds the
+    matrices that then mix each band, and the bands' centres.
     """
 
     shift: Array
@@ -38,14 +40,19 @@ class Scaling:
     mixes: bool = False
     limit: float | None = None
     centres: bool = False
+    bands: tuple[Array, Array] | None = None
 
     def __call__(self, X: Array) -> Array:
         if self.centres:
             X = _centred(X)
         X = self.gain @ (X - self.shift) if self.mixes else (X - self.shift) * self.gain
+        if self.bands is not None:
+            X = mix_bands(X, *self.bands)
         return X if self.limit is None else X.clip(-self.limit, self.limit)
 
     def inverse(self, X: Array) -> Array:
+        if self.bands is not None:
+            X = unmix_bands(X, *self.bands)
         return (np.linalg.pinv(self.gain) @ X if self.mixes else X / self.gain) + self.shift
 
 
@@ -53,13 +60,16 @@ class Normaliser:
     """Scales (trials, rows, columns): signals channel by channel, features one by one.
 
     ``euclidean`` whitens by the inverse square root of the mean covariance (He and Wu 2020).
+    Given the centres of ``bands``, it goes on to align each subject's or session's bands.
     ``robust`` uses the median and its absolute deviation, which a blink does not move, and clips.
     ``centred`` does so after removing each trial's channel means, which hold electrode offsets.
     The scope ``none`` only changes the unit, by a power of 1000, since values in volts would
     vanish under batch norm's epsilon.
     """
 
-    def __init__(self, scope: str, method: str, is_signal: bool) -> None:
+    def __init__(
+        self, scope: str, method: str, is_signal: bool, bands: Array | None = None
+    ) -> None:
         check_choice("norm.scope", scope, SCOPES)
         check_choice("norm.method", method, METHODS)
         if method == "centred" and not is_signal:
@@ -68,6 +78,9 @@ class Normaliser:
         self.pooled: Scaling | None = None
         self.groups: dict[Group, Scaling] = {}
         self.calibrated = False
+        self.bands = bands if self.is_grouped and method == "euclidean" else None
+        # The training trials' power in each band. A model relies on it, so calibration keeps it.
+        self.levels: Array | None = None
 
     @property
     def is_grouped(self) -> bool:
@@ -139,7 +152,8 @@ class Normaliser:
             centred = (X[rows] - shift for rows in _chunks(X))
             if self.method == "euclidean":
                 covariance = sum(np.tensordot(c, c, (axis, axis)) for c in centred) / count
-                return _scaling(shift[0], _inverse_root(np.asarray(covariance)), mixes=True)
+                aligned = _scaling(shift[0], _inverse_root(np.asarray(covariance)), mixes=True)
+                return self._with_bands(aligned, X)
             spread = np.sqrt(sum((c * c).sum(axis, keepdims=True) for c in centred) / count)
         # A flat channel is left near zero, not blown up to the size of the others.
         size = spread.max() if self.is_signal else np.abs(shift)
@@ -148,6 +162,14 @@ class Normaliser:
         if self.method in CLIPPING:
             return replace(scaling, limit=ROBUST_LIMIT, centres=self.method == "centred")
         return scaling
+
+    def _with_bands(self, aligned: Scaling, X: Array) -> Scaling:
+        if self.bands is None:
+            return aligned
+        found = BandCovariances.of((aligned(X[rows]) for rows in _chunks(X)), self.bands)
+        if self.levels is None:
+            self.levels = found.levels
+        return replace(aligned, bands=(found.whitening(self.levels), self.bands))
 
     def _scalings(
         self, X: Array, subject: Array, session: Array
@@ -174,20 +196,15 @@ class Normaliser:
         return {
             "pooled": None if self.pooled is None else asdict(self.pooled),
             "calibrated": self.calibrated,
+            "levels": self.levels,
             "groups": [{"group": list(g), **asdict(s)} for g, s in self.groups.items()],
         }
 
     def load_state(self, state: State) -> None:
         self.pooled = None if state["pooled"] is None else Scaling(**state["pooled"])
-        self.calibrated = state["calibrated"]
+        self.calibrated, self.levels = state["calibrated"], state.get("levels")
         self.groups = {
-            tuple(each["group"]): Scaling(
-                each["shift"],
-                each["gain"],
-                each["mixes"],
-                each.get("limit"),
-                each.get("centres", False),
-            )
+            tuple(each["group"]): Scaling(**{k: v for k, v in each.items() if k != "group"})
             for each in state["groups"]
         }
 

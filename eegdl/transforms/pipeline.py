@@ -10,6 +10,7 @@ from eegdl.arrays import Array, State
 from eegdl.data.axes import Axes
 from eegdl.data.trials import Trials
 from eegdl.errors import InputError, check_choice
+from eegdl.transforms.band_alignment import centres_at
 from eegdl.transforms.features import FEATURE_KINDS, Features, build_features
 from eegdl.transforms.normalisation import Normaliser
 from eegdl.transforms.rows import picked
@@ -58,6 +59,7 @@ class InputPipeline:
         method: str = "zscore",
         features: str = RAW,
         feature_args: Mapping[str, Any] | None = None,
+        by_band: bool = False,
     ) -> None:
         check_choice("features.kind", features, (RAW, *FEATURE_KINDS))
         self.layout, self.scope, self.method = layout, scope, method
@@ -70,11 +72,12 @@ class InputPipeline:
         self.features = self._build_features()
         self.keeps_features = False
         self.axes = self._axes()
+        self.by_band, bands = by_band, centres_at(layout.sfreq) if by_band else None
         self.alignment: Normaliser | None = None
         if self.features is not None and method == "euclidean":
-            self.alignment = Normaliser(scope, method, is_signal=True)
+            self.alignment = Normaliser(scope, method, is_signal=True, bands=bands)
             scope, method = scope if self.alignment.is_grouped else "train", "zscore"
-        self.normaliser = Normaliser(scope, method, self.axes.is_signal)
+        self.normaliser = Normaliser(scope, method, self.axes.is_signal, bands)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -140,13 +143,15 @@ class InputPipeline:
             "method": self.method,
             "kind": self.kind,
             "feature_args": self.feature_args,
+            "by_band": self.by_band,
             "fitted": {name: step.state() for name, step in steps.items() if step is not None},
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         layout = {k: tuple(v) if isinstance(v, list) else v for k, v in state["layout"].items()}
-        settings = (state[key] for key in ("scope", "method", "kind", "feature_args"))
+        settings = [state[key] for key in ("scope", "method", "kind", "feature_args")]
+        settings.append(state.get("by_band", False))
         self = cls(Layout(**layout), *settings)  # type: ignore[arg-type]
         steps = {"alignment": self.alignment, "features": self.features, "norm": self.normaliser}
         for name, step in steps.items():

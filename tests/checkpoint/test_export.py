@@ -20,6 +20,7 @@ SETTINGS = {
         "norm": {"scope": "subject", "method": "euclidean"},
         "data.resample": 50,
     },
+    "powernet": {"norm": {"scope": "subject", "method": "euclidean", "by_band": True}},
     "flickernet": {"data.frequencies": [8, 10, 12]},
     "podnet": {"model.args": {"n_filters": 2}},
     "mlp": {"model.ensemble": 2},

@@ -21,6 +21,10 @@ KINDS = {
         "norm": {"scope": "subject", "method": "euclidean"},
     },
     "powernet": {"model.args.n_filters": 2},
+    "by-band": {
+        "model.name": "riemann",
+        "norm": {"scope": "subject", "method": "euclidean", "by_band": True},
+    },
     "flickernet": {"model.args.n_filters": 2},
     "both": {"model.name": "eegnet", "model.args.F1": 1, "model.paradigm": "both"},
     "deep-scu": {"model.args": {"n_filters": 1, "n_blocks": 2, "hidden": 3}, "data.window": 0.5},

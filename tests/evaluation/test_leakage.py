@@ -31,6 +31,7 @@ def assert_same(first, second):
     [
         {"data.band": [4, 30], "data.window": 1, "data.stride": 0.5, "optim.patience": 1},
         {"norm.scope": "subject", "norm.method": "euclidean"},
+        {"norm": {"scope": "subject", "method": "euclidean", "by_band": True}},
         {"model.name": "newaxovo", "norm.method": "minmax"},
         {"model.name": "svm", "features.kind": "csp", "balance.method": "smote"},
         {"model.name": "riemann", "norm.scope": "none"},
