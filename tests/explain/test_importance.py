@@ -67,9 +67,10 @@ def test_the_first_segment_is_not_outranked_for_lying_in_few_crops(early):
 
 def test_a_burst_has_a_reliable_moment_and_a_steady_flicker_none():
     def moments(trials, model):
-        settings = {"model.name": model, "trainer.max_epochs": 12, "explain.methods": ["ig"]}
+        settings = {"model.name": model, "trainer.max_epochs": 12, "explain.methods": ["deeplift"]}
         split = {"split": {"scheme": "kfold", "folds": 2}}
-        found = results_of(trials, settings, split, whole=True).metrics["explanations"]["ig"]
+        metrics = results_of(trials, settings, split, whole=True).metrics
+        found = metrics["explanations"]["deeplift"]
         assert found["channel"]["reliable"]
         return found["time"]["reliable"]
 

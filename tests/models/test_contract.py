@@ -179,6 +179,19 @@ class Own(nn.Module):
         return self.dense((x + (F.relu if self.functional else self.act)(self.second(x))).mean(2))
 
 
+class Bypassed(Own):
+    def forward(self, x):
+        x = self.first(x)
+        return self.dense((x + self.second(self.act(x))).mean(2))
+
+
+def test_deeplift_follows_a_path_around_an_activation(monkeypatch):
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
+    eegdl.models.register("bypassed", Bypassed)
+    decoder, _ = first_decoder(planted(), {"model.name": "bypassed"})
+    assert decoder.explain(planted().X[:4], "deeplift").residual < 0.001
+
+
 def test_a_users_network_is_explained_unless_rules_cannot_see_it(monkeypatch):
     monkeypatch.setattr(registry, "_MODELS", dict(registry._MODELS))
     eegdl.models.register("own", Own)

@@ -38,6 +38,8 @@ class Activation(nn.Module):
         # In a tuple, where Captum does not find it and hook it a second time.
         self.function = (function,)
         self.rule: str | None = None
+        # Captum overwrites the gradient of the input, which a path around this step may share.
+        self.register_forward_pre_hook(lambda _, inputs: inputs[0].view_as(inputs[0]))
 
     def forward(self, z: Tensor) -> Tensor:
         function = self.function[0]
