@@ -76,7 +76,7 @@ def _evoked():
 @concludes("ssvep")
 def _ssvep():
     found = metrics("ssvep")
-    assert_decoded(found, "eegnet", "trial", "both")
+    assert_decoded(found, "flickernet", "trial", "both")
     assert top(found, "channel")[0] == "Oz"
     fbcca, trca = pd.read_csv("checkpoints/ssvep-classical/comparison.csv").accuracy
     assert trca > fbcca + 0.2
