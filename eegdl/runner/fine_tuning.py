@@ -23,13 +23,14 @@ from eegdl.evaluation.splitting.folds import Fold
 from eegdl.models import registry
 from eegdl.results.study import Prepared
 from eegdl.runner.preprocessing import prepare, read
+from eegdl.training.settings import NormSettings
 from eegdl.transforms.conforming import conformed
 from eegdl.transforms.preprocessing import Preprocessor
 from eegdl.transforms.source import Source
 
 
 def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
-    """``config`` with the checkpoint's preprocessing, features and model."""
+    """``config`` with the checkpoint's preprocessing, kind of scaling, features and model."""
     config, plan, source = copy.deepcopy(config), checkpoint.plan, checkpoint.source
     if registry.lookup(str(plan.model.name)).kind != "network":
         raise InputError(f"Only networks that classify can be fine-tuned, not {plan.model.name}.")
@@ -61,12 +62,22 @@ def inheriting(config: Config, checkpoint: Checkpoint) -> Config:
                     "which fine-tuning must keep."
                 )
             setattr(section, key, value)
+    _inherit_scaling(config.norm, plan.norm)
     if plan.partner is not None:
         own = asdict(plan.partner.model)
         config.if_evoked = {f"model.args.{name}": each for name, each in own.pop("args").items()}
         config.if_evoked |= {f"model.{key}": own[key] for key in ("crop", "crops", "ensemble")}
         config.if_evoked |= {"model.name": own["name"]} if own["name"] != plan.model.name else {}
     return config
+
+
+def _inherit_scaling(norm: NormSettings, trained: NormSettings) -> None:
+    """Filters that were learned on aligned signals misread z-scored ones."""
+    if norm.method is None:
+        norm.method = trained.method
+        norm.scope = trained.scope if norm.scope == NormSettings.scope else norm.scope
+    if norm.by_band is None and norm.aligns_groups:
+        norm.by_band = trained.aligns_bands
 
 
 def _is_near(seconds: float | None, own: float, source: Source) -> bool:

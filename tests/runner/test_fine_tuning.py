@@ -42,6 +42,22 @@ def test_fine_tuning_starts_from_the_checkpoint(layers, pretrained):
     assert changed == head if layers == "head" else changed > head
 
 
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, ("subject", "euclidean", True)),
+        ({"scope": "session", "method": "euclidean"}, ("session", "euclidean", True)),
+        ({"method": "zscore"}, ("train", "zscore", False)),
+    ],
+)
+def test_fine_tuning_scales_as_the_checkpoint_did_unless_told(given, expected, tmp_path):
+    aligned = {"norm": {"scope": "subject", "method": "euclidean", "by_band": True}}
+    first_decoder(planted(subjects=2), aligned)[0].save(tmp_path / "model.ckpt")
+    settings = {"transfer.checkpoint": tmp_path / "model.ckpt", "norm": given}
+    norm = results_of(planted(seed=7), settings, most_folds=1).study.config.norm
+    assert (norm.scope, norm.method, norm.aligns_bands) == expected
+
+
 def test_fine_tuning_to_other_classes(pretrained):
     new = planted(48, seed=7)
     three = eegdl.Trials.from_arrays(new.X, np.arange(48) % 3, 64, new.ch_names)
