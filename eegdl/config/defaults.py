@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
                 ssvep=bool(trials.frequencies),
                 is_signal=config.features.kind == RAW and trials.feature_names is None,
                 evoked=evoked and _is_network_on_signals(config, trials),
+                shares_frequency=len({*trials.frequencies.values()}) < len(trials.frequencies),
                 has_offsets=not (config.data.baseline or (config.data.band or [None])[0]),
             )
         )
@@ -130,12 +132,17 @@ def _crosses_people(design: Design, folds: list[Fold]) -> bool:
 def _default_model(config: Config, trials: Trials, evoked: bool) -> str:
     if trials.feature_names is not None or config.features.kind not in (None, RAW):
         return "mlp"
-    if config.model.args or config.tune.space:
+    searched = [key.split(".")[-1] for key in config.tune.space if key.startswith("model.args")]
+    arguments = {*config.model.args, *searched}
+    is_flicker = trials.frequencies and max(trials.frequencies.values()) < trials.sfreq / 2
+    if is_flicker and arguments <= {
+        *signature(registry.lookup("flickernet").constructor()).parameters
+    }:
+        return "flickernet"
+    if arguments:
         # Arguments without a name were written for the first release's default.
         on_grid = has_channels(np.ravel(SENSORIMOTOR_GRID), trials.ch_names)
         return "eegnet3d" if on_grid and not trials.frequencies else "eegnet"
-    if trials.frequencies and max(trials.frequencies.values()) < trials.sfreq / 2:
-        return "flickernet"
     # Whole trials are asked for where timing matters, which PowerNet cannot read.
     return "eegnet" if evoked or config.model.crop == 0 else "powernet"
 

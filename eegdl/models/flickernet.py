@@ -163,10 +163,7 @@ def _locking(responses: Tensor, y: Tensor, shown: Tensor) -> float:
 
     ``responses`` are complex (trials, stimuli, harmonics).
     """
-    if shown.sum(0).max() > 1:
-        # Only phase can tell these classes apart.
-        return 1.0
-    locked = excess = variance = torch.zeros((), dtype=torch.float64)
+    locked = excess = total = variance = torch.zeros((), dtype=torch.float64)
     for label, stimulus in shown.nonzero():
         own, others = responses[y == label, stimulus], responses[y != label, stimulus]
         if len(own) < 2 or len(others) == 0:
@@ -174,8 +171,13 @@ def _locking(responses: Tensor, y: Tensor, shown: Tensor) -> float:
         powers, count = own.abs().square(), len(own)
         locked = locked + (own.sum(0).abs().square() - powers.sum(0)).sum()
         variance = variance + (powers.sum(0).square() - powers.square().sum(0)).sum()
+        total = total + (count - 1) * powers[:, 0].sum()
         gain = powers.mean(0) - others.abs().square().mean(0)
         excess = excess + count * (count - 1) * gain.sum()
+    if shown.sum(0).max() > 1:
+        # No class is a background for another of its frequency. Phase may be all that tells them
+        # apart, so it need not be significant, and half of all power counts as the whole.
+        return float((2 * locked / total.clamp(min=1e-12)).clamp(0, 1))
     if locked <= _LOCKED * variance.sqrt():
         return 0.0
     return float(locked / torch.maximum(excess, locked))
@@ -211,6 +213,23 @@ class _Front(nn.Module):
         return self.spatial @ self.whitening @ x @ self.basis * self.scales.gains
 
 
+class _Places(nn.Module):
+    """Reads each spatial filter apart, for classes that no frequency tells from each other."""
+
+    pooling: Tensor
+
+    def __init__(self, pooling: Tensor, n_filters: int, n_classes: int) -> None:
+        super().__init__()
+        self.register_buffer("pooling", pooling, persistent=False)
+        n_sizes = n_filters * pooling.shape[1]
+        self.root, self.norm = Root(), Standardise(n_sizes)
+        self.dense = nn.Linear(n_sizes, n_classes, bias=False)
+        nn.init.zeros_(self.dense.weight)
+
+    def forward(self, squares: Tensor) -> Tensor:
+        return self.dense(self.norm(self.root((squares @ self.pooling).flatten(1))))
+
+
 class _Tail(nn.Module):
     shown: Tensor
     pooling: Tensor
@@ -231,6 +250,11 @@ class _Tail(nn.Module):
         self.templates = nn.Conv1d(
             n_classes, n_classes, n_filters * harmonics * 2, groups=n_classes, bias=False
         )
+        self.places: _Places | None = None
+        if len(shown.unique(dim=0)) < n_classes:
+            n_narrow = math.prod(self.narrow)
+            read = torch.cat([pooling[:, : n_narrow : len(OFFSETS)], pooling[:, n_narrow:]], dim=1)
+            self.places = _Places(read, n_filters, n_classes)
         with torch.no_grad():
             self.shared.weight.zero_()[0, :: len(OFFSETS)] = 1 / torch.arange(1, harmonics + 1)
         nn.init.normal_(self.dense.weight, std=0.01)
@@ -244,8 +268,11 @@ class _Tail(nn.Module):
 
     def forward(self, hidden: Tensor) -> Tensor:
         hidden = full_precision(hidden)
-        sizes = self.norm(self.root(self.square(hidden).mean(1) @ self.pooling))
+        squares = self.square(hidden)
+        sizes = self.norm(self.root(squares.mean(1) @ self.pooling))
         narrow = sizes[:, : math.prod(self.narrow)].unflatten(1, (self.narrow[0], -1))
         waves = self.shown @ self.at_stimuli(hidden).transpose(1, 2).flatten(2)
         own = self.dense(sizes) + self.locking * self.templates(waves).squeeze(2)
+        if self.places is not None:
+            own = own + self.places(squares)
         return self.shared(narrow).squeeze(2) @ self.shown.T + OWN_RATE * own

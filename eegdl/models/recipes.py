@@ -24,6 +24,7 @@ class Task:
     is_signal: bool
     evoked: bool = False
     has_offsets: bool = False
+    shares_frequency: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def flickernet(task: Task) -> Recipe:
     """Whole trials give the narrowest filters, until the flicker's own wander is wider."""
     augment = {"superpose": 1.0, "gain": 0.4}
     usual = Recipe(epochs=_epochs(task, 100, fewest=20), lr=1e-2, augment=augment, by_band=True)
-    if task.evoked or task.duration <= 1.5 * _STEADY_SECONDS:
+    if task.evoked or task.shares_frequency or task.duration <= 1.5 * _STEADY_SECONDS:
         return usual
     return replace(usual, crop=_STEADY_SECONDS, crops=_crops(task, _STEADY_SECONDS))
 

@@ -20,6 +20,7 @@ from eegdl.evaluation.controls.features import FeatureSets
 from eegdl.evaluation.design.units import Design
 from eegdl.evaluation.significance import plural
 from eegdl.evaluation.splitting.folds import Fold, cuts_units
+from eegdl.evaluation.stimuli import stimulus_warnings
 from eegdl.results.raw_view import RawView
 from eegdl.transforms.preprocessing import Preprocessor
 from eegdl.transforms.source import Source
@@ -88,6 +89,13 @@ class Study:
         found = [*self.prepared.trials.provenance.warnings]
         found += design_warnings(self.design, self.is_leaky, split.scheme)
         found += scaling_warnings(self.design, self.config.norm.scope)
+        found += stimulus_warnings(self.prepared.trials, self.config.data.band)
+        norm = self.config.norm
+        if norm.by_band and not norm.aligns_groups and "norm.by_band" not in self.config.filled_in:
+            found.append(
+                "norm.by_band has no effect without norm.method euclidean and norm.scope subject "
+                "or session."
+            )
         if split.outliers:
             found.append(
                 f"The {split.outliers} most divergent subject(s) were kept on the training side. "

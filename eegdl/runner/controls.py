@@ -168,7 +168,7 @@ def _baseline(trials: Trials, config: Config, paradigm: Paradigm | None) -> Trai
     elif paradigm == "evoked" or (paradigm == "both" and trials.frequencies):
         is_coded = trials.frequencies or len(trials.classes) > _MOST_EVOKED_CLASSES
         kind = "phase-coded" if is_coded else "evoked"
-    elif trials.frequencies:
+    elif 0 < len({*trials.frequencies.values()}) == len(trials.frequencies):
         kind = "flicker" if len(trials.frequencies) == len(trials.classes) else "flicker and rest"
     name = registry.baseline_for(kind)
     spec = registry.lookup(name)

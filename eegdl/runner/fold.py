@@ -191,7 +191,11 @@ def _fit_of(
     if pretrained is None:
         return Fit(data, plan, seed)
     data.pipeline.take_features_of(pretrained.pipeline)
-    same_classes = pretrained.pipeline.layout.classes == data.trials.classes
+    before, now = pretrained.pipeline.layout, data.pipeline.layout
+    same_classes = before.classes == now.classes
+    if plan.model.name == "flickernet":
+        # Its layers are laid out by the stimuli.
+        same_classes = same_classes and before.frequencies == now.frequencies
     return Fit(data, plan, seed, partial(start_from, pretrained.network, same_classes, head_only))
 
 

@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
-from helpers import first_decoder, noise, results_of
+from helpers import QUICK, first_decoder, noise, results_of
 from literal import scramble
 from scipy.signal import detrend
 
 import eegdl
+from eegdl.config.layers import build_config
+from eegdl.runner.planning import Planner
 
 DEFAULT = {"model.name": None, "trainer.max_epochs": None, "split.scheme": "session"}
 STIMULI = {"a": 8.0, "b": 10.0, "c": 12.5}
@@ -65,6 +69,47 @@ def test_the_default_decodes_ssvep(study):
     assert metrics["model"] == "flickernet" and metrics["accuracy"] > 0.9
 
 
+def test_phase_alone_is_read_in_long_trials_without_a_finding():
+    trials = flickering({"a": 10, "b": 10}, 8, seconds=7, phases={"a": 0, "b": 2})
+    assert results_of(trials, DEFAULT, {"model.paradigm": "induced"}).metrics["accuracy"] > 0.9
+
+
+def test_classes_of_one_frequency_are_told_apart_by_place(no_figures, tmp_path):
+    trials = flickering({"left": 12, "right": 12}, 30)
+    trials.X[trials.y == 1] = trials.X[trials.y == 1, ::-1]
+    run = eegdl.train(QUICK, DEFAULT, {"evaluate.controls": True}, trials=trials, out=tmp_path)
+    assert run.metrics["model"] == "flickernet" and run.metrics["accuracy"] > 0.9
+    assert run.metrics["controls"]["classical"]["reads"] == "riemann"
+
+
+@pytest.mark.parametrize(
+    ("stated", "settings", "words"),
+    [
+        (STIMULI, {}, None),
+        (STIMULI, {"data.band": [9, 30]}, None),
+        (STIMULI, {"data.band": [4, 11]}, "leaves out the flicker of c (12.5 Hz)"),
+        (STIMULI, {"data.resample": 24}, "leaves out the flicker of c (12.5 Hz)"),
+        ({"a": 8, "b": 12.5, "c": 10}, {}, "b 10 Hz for 12.5 Hz, c 12.5 Hz for 10 Hz"),
+    ],
+)
+def test_frequencies_that_do_not_fit_the_data_are_pointed_out(stated, settings, words):
+    trials = replace(flickering(each=10), frequencies=stated)
+    found = Planner(trials).plan(build_config(settings)).cautions()
+    assert [words in each for each in found] == [True] * bool(words)
+
+
+@pytest.mark.parametrize(
+    ("settings", "model"),
+    [
+        ({"model.args.harmonics": 2}, "flickernet"),
+        ({"tune": {"space": {"optim.lr": [0.1, 0.01]}}}, "flickernet"),
+        ({"tune": {"space": {"model.args.F1": [2, 4]}}}, "eegnet"),
+    ],
+)
+def test_settings_without_a_name_go_to_the_model_that_takes_them(settings, model):
+    assert Planner(flickering(each=20)).plan(build_config(settings)).config.model.name == model
+
+
 def test_phase_is_read_only_where_it_is_locked():
     close = {f"{hz:g}": hz for hz in (9.0, 9.1, 9.2, 9.3)}
     phases = dict(zip(close, np.pi / 2 * np.arange(4), strict=True))
@@ -84,11 +129,22 @@ def test_offsets_and_drifts_change_nothing():
 
 
 @pytest.mark.parametrize("layers", ["all", "head"])
-@pytest.mark.parametrize("stimuli", [{"x": 7, "y": 11}, {"x": 7, "y": 11, "z": 14}], ids=len)
+@pytest.mark.parametrize(
+    "stimuli",
+    [{"x": 7, "y": 11}, {"x": 7, "y": 11, "z": 14}, {"a": 12.5, "b": 7, "c": 10}],
+    ids=str,
+)
 def test_it_is_fine_tuned_to_other_stimuli(stimuli, layers, tmp_path):
     first_decoder(flickering(), DEFAULT)[0].save(tmp_path / "model.ckpt")
     transfer = {"transfer": {"checkpoint": str(tmp_path / "model.ckpt"), "layers": layers}}
     assert results_of(flickering(stimuli, 6), DEFAULT, transfer).metrics["accuracy"] > 0.9
+
+
+def test_its_classes_are_fine_tuned_to_fewer_frequencies(tmp_path):
+    first_decoder(flickering(), DEFAULT)[0].save(tmp_path / "model.ckpt")
+    trials = flickering({"a": 7, "b": 7, "c": 11}, 8, phases={"a": 0, "b": 3, "c": 0})
+    transfer = {"transfer.checkpoint": str(tmp_path / "model.ckpt")}
+    assert results_of(trials, DEFAULT, transfer).metrics["accuracy"] > 0.9
 
 
 @pytest.mark.parametrize(("frequencies", "words"), [({}, "Set data.freq"), ({"0": 40}, "32 Hz")])

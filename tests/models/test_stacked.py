@@ -22,6 +22,7 @@ CASES = [
     ("eegnet3d", 20, 50, {"F1": 2, "D": 2, "ch_names": GRID[:0:-1], "allow_missing": True}),
     ("powernet", 5, 70, {"n_filters": 6}),
     ("flickernet", 5, 70, {"n_filters": 3, "classes": "abc", "frequencies": {"a": 20, "c": 9}}),
+    ("flickernet", 4, 70, {"n_filters": 2, "classes": "abc", "frequencies": {"a": 9, "c": 9}}),
     ("mlp", 4, 5, {"hidden": [7, 6], "activation": "elu"}),
     ("vaf", 4, 5, {"hidden": [7, 6]}),
 ]

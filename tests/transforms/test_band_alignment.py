@@ -93,3 +93,8 @@ def test_it_is_the_default_where_a_model_serves_several_people(settings, one_lab
     usual = {"split.scheme": "subject", "model.paradigm": "induced"}
     study = Planner(trials).plan(build_config(ALIGNED, usual, settings))
     assert study.config.norm.aligns_bands is expected
+
+
+def test_asking_for_it_without_alignment_draws_a_warning():
+    study = Planner(planted()).plan(build_config({"norm.by_band": True}))
+    assert any("norm.by_band has no effect" in each for each in study.cautions())
