@@ -13,7 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from eegdl.arguments import check_counts, check_flag, check_positive
-from eegdl.errors import InputError
+from eegdl.errors import InputError, counted
 from eegdl.models.amplitudes import (
     Root,
     Square,
@@ -51,6 +51,7 @@ class FlickerNet(nn.Module):
         self,
         n_chans: int,
         n_times: int,
+        n_outputs: int,
         sfreq: float,
         classes: Sequence[str],
         frequencies: Mapping[str, float],
@@ -65,6 +66,11 @@ class FlickerNet(nn.Module):
         check_positive("shrinkage", shrinkage)
         self.phase, self.shrinkage = phase, shrinkage
         stimuli, shown = _stimuli(classes, frequencies, sfreq)
+        if len(classes) != n_outputs:
+            raise InputError(
+                f"flickernet has {n_outputs} outputs, but {counted(len(classes), 'class name')}. "
+                "Pass classes, including those with no frequency."
+            )
         step = sfreq / n_times
         multiples = stimuli[:, None] * torch.arange(1, harmonics + 1)
         narrow = (multiples[..., None] + step * torch.tensor(OFFSETS)).flatten()

@@ -147,7 +147,10 @@ def test_its_classes_are_fine_tuned_to_fewer_frequencies(tmp_path):
     assert results_of(trials, DEFAULT, transfer).metrics["accuracy"] > 0.9
 
 
-@pytest.mark.parametrize(("frequencies", "words"), [({}, "Set data.freq"), ({"0": 40}, "32 Hz")])
+@pytest.mark.parametrize(
+    ("frequencies", "words"),
+    [({}, "Set data.freq"), ({"0": 40}, "32 Hz"), ({"0": 10}, "Pass classes")],
+)
 def test_it_needs_frequencies_that_the_data_can_hold(frequencies, words):
     sizes = {"n_chans": 2, "n_times": 64, "n_outputs": 2, "sfreq": 64}
     with pytest.raises(eegdl.InputError, match=words):

@@ -168,7 +168,8 @@ def test_no_tensor_is_pinned_to_the_cpu(name):
     """On the meta device, meeting a CPU tensor is an error as it is on a GPU."""
     from eegdl.models.wrappers import Cropped
 
-    network = eegdl.models.build(name, n_chans=21, n_times=96, n_outputs=3, sfreq=64)
+    sizes = {"n_chans": 21, "n_times": 96, "n_outputs": 3, "sfreq": 64}
+    network = eegdl.models.build(name, **sizes, classes="abc", frequencies={"a": 10})
     model = Cropped(network, 96, 3).to("meta")
     x = torch.empty(4, 21, 128, device="meta")
     output = network.elbo_terms(x[..., :96])[0] if name == "beta-vae" else model(x)

@@ -28,6 +28,7 @@ def saved(module, path, epochs=1):
 def test_a_trainers_checkpoint_rebuilds_the_network_and_its_settings(name, tmp_path):
     args = {"eegnet": {"F1": 3}, "eegnet3d": {"allow_missing": True}}.get(name, {})
     about = {"n_chans": 6, "n_times": 128, "n_outputs": 2, "ch_names": CHANNELS}
+    about |= {"classes": ["off", "on"], "frequencies": {"on": 10}}
     network = eegdl.models.build(name, sfreq=np.float64(SFREQ), **about, **args)
     if name == "beta-vae":
         module = eegdl.Autoencoder(network, lr=0.003)
