@@ -19,6 +19,7 @@ from eegdl.errors import InputError
 from eegdl.evaluation.design.units import Design
 from eegdl.evaluation.scores import has_unequal_classes
 from eegdl.evaluation.splitting.folds import Fold
+from eegdl.evaluation.stimuli import shares_frequency
 from eegdl.explain.grading.grader import default_methods
 from eegdl.models import registry
 from eegdl.models.recipes import Task
@@ -96,7 +97,7 @@ def _filled(config: Config, design: Design, folds: list[Fold], evoked: bool) -> 
                 ssvep=bool(trials.frequencies),
                 is_signal=config.features.kind == RAW and trials.feature_names is None,
                 evoked=evoked and _is_network_on_signals(config, trials),
-                shares_frequency=len({*trials.frequencies.values()}) < len(trials.frequencies),
+                shares_frequency=shares_frequency(trials),
                 has_offsets=not (config.data.baseline or (config.data.band or [None])[0]),
             )
         )

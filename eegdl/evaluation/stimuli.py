@@ -1,4 +1,4 @@
-"""Whether the stated flicker frequencies fit the recordings."""
+"""Whether the stated flicker frequencies tell the classes apart, and fit the recordings."""
 
 from collections.abc import Sequence
 
@@ -15,6 +15,11 @@ _MOST_TRIALS, _FEWEST_TRIALS = 400, 5
 _FALSE_ALARMS = 0.01
 # Welch's t at the best channel.
 _ABSENT = 3.0
+
+
+def shares_frequency(trials: Trials) -> bool:
+    """Whether two classes flicker alike, so that only phase or place tells them apart."""
+    return len(set(trials.frequencies.values())) < len(trials.frequencies)
 
 
 def stimulus_warnings(trials: Trials, band: Sequence[float | None] | None) -> list[str]:

@@ -18,6 +18,7 @@ from eegdl.evaluation.controls.features import FeatureSets
 from eegdl.evaluation.design.timeline import numbered
 from eegdl.evaluation.design.units import has_one_label
 from eegdl.evaluation.splitting.folds import Fold
+from eegdl.evaluation.stimuli import shares_frequency
 from eegdl.models import registry
 from eegdl.results.fold import Control
 from eegdl.results.study import Prepared
@@ -168,7 +169,7 @@ def _baseline(trials: Trials, config: Config, paradigm: Paradigm | None) -> Trai
     elif paradigm == "evoked" or (paradigm == "both" and trials.frequencies):
         is_coded = trials.frequencies or len(trials.classes) > _MOST_EVOKED_CLASSES
         kind = "phase-coded" if is_coded else "evoked"
-    elif 0 < len({*trials.frequencies.values()}) == len(trials.frequencies):
+    elif trials.frequencies and not shares_frequency(trials):
         kind = "flicker" if len(trials.frequencies) == len(trials.classes) else "flicker and rest"
     name = registry.baseline_for(kind)
     spec = registry.lookup(name)

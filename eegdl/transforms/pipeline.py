@@ -72,7 +72,8 @@ class InputPipeline:
         self.features = self._build_features()
         self.keeps_features = False
         self.axes = self._axes()
-        self.by_band, bands = by_band, centres_at(layout.sfreq) if by_band else None
+        self.by_band = by_band
+        bands = centres_at(layout.sfreq) if by_band else None
         self.alignment: Normaliser | None = None
         if self.features is not None and method == "euclidean":
             self.alignment = Normaliser(scope, method, is_signal=True, bands=bands)
